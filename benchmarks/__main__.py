@@ -11,8 +11,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks import growth, speed, tasks
+from robustlasso.compendium.beyond.speed import against_targets
 from robustlasso.simulation import save_study
-from robustlasso.studies.speed import against_targets
 
 PARTS = {"speed": speed.measure, "growth": growth.measure_growth, "waits": growth.measure_waits}
 PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "adelie")

@@ -14,7 +14,7 @@ from benchmarks import tasks
 from benchmarks.solvers import ours
 from benchmarks.speed import median_seconds
 from robustlasso import AdaptiveRobustLassoCV
-from robustlasso.studies._designs import paper_designs
+from robustlasso.compendium.beyond.designs import paper_designs
 
 SIZES = [
     (200, 400),

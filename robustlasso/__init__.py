@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from robustlasso import _aliases
 from robustlasso._version import __version__
 from robustlasso.adaptive import AdaptiveRobustLasso, adaptive_weights
 from robustlasso.cv import AdaptiveRobustLassoCV, RobustLassoCV
@@ -21,6 +22,8 @@ __all__ = [
     "adaptive_weights",
     "robust_lasso_path",
 ]
+
+_aliases.install()
 
 
 def __getattr__(name: str) -> Any:

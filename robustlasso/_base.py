@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
-from robustlasso.solver.problem import Problem, RegularizationPath
+from robustlasso.solver._problem import Problem, RegularizationPath
 
 
 def warn_unless_converged(violations: ArrayLike, tol: float, max_iter: int) -> None:

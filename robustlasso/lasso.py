@@ -10,7 +10,7 @@ from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
 from robustlasso._typing import MatrixLike
 from robustlasso.losses import Loss
-from robustlasso.solver.problem import Problem, RegularizationPath
+from robustlasso.solver._problem import Problem, RegularizationPath
 
 __all__ = ["RegularizationPath", "RobustLasso", "robust_lasso_path"]
 

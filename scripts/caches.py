@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from robustlasso.chapter import repetitions
+from robustlasso.compendium.chapter import repetitions
 from robustlasso.datasets import DataUnavailableError, load_riboflavin
 
 ROOT = Path(__file__).resolve().parents[1]

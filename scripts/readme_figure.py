@@ -4,8 +4,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from robustlasso.compendium.beyond.self_tuning_figures import plot_against_paper
 from robustlasso.plotting import use_style
-from robustlasso.plotting.self_tuning import plot_against_paper
 from robustlasso.simulation import load_study
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -46,15 +46,17 @@ def test_the_citation_names_this_release_and_the_paper():
     assert f"Version {robustlasso.__version__}}}" in (ROOT / "book/cite.md").read_text("utf-8")
 
 
-def test_only_the_plotting_and_chapter_modules_import_an_extra():
+def test_only_the_plotting_package_imports_an_extra_and_none_imports_the_compendium():
     program = """
 import importlib, pathlib, sys, robustlasso
 root = pathlib.Path(robustlasso.__file__).parent
 for path in root.rglob("*.py"):
     parts = path.relative_to(root).with_suffix("").parts
-    if parts[0] not in ("plotting", "chapter"):
+    if parts[0] not in ("plotting", "compendium"):
         importlib.import_module(".".join(("robustlasso", *parts)).removesuffix(".__init__"))
 print(*{"matplotlib", "seaborn", "IPython", "statsmodels", "dask"} & sys.modules.keys())
+import robustlasso.plotting
+print(*{"robustlasso.compendium"} & sys.modules.keys())
 """
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (loaded.returncode, loaded.stdout.strip()) == (0, ""), loaded.stderr

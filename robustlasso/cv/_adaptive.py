@@ -22,7 +22,7 @@ from robustlasso.cv._rules import paired_margin
 from robustlasso.cv._scales import Scales
 from robustlasso.cv._search import Search
 from robustlasso.exceptions import EmptyPilotWarning
-from robustlasso.solver.problem import RegularizationPath
+from robustlasso.solver._problem import RegularizationPath
 
 # The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
 SHARES = np.logspace(0, 39, 40, base=0.6)

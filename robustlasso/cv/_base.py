@@ -16,7 +16,7 @@ from robustlasso.cv._scales import SCORINGS, Scales
 from robustlasso.cv._search import Accuracy, Search, Surface
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.losses import LOSS_NAMES, Loss
-from robustlasso.solver.problem import RegularizationPath
+from robustlasso.solver._problem import RegularizationPath
 
 ROBUSTNESS_MULTIPLES = np.array([1.0, 4.0])
 

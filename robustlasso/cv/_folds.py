@@ -15,7 +15,7 @@ from robustlasso._summaries import effective_size
 from robustlasso._typing import FloatArray, IntArray, Seed
 from robustlasso._validation import check_count
 from robustlasso.losses import Loss
-from robustlasso.solver.problem import Problem, RegularizationPath
+from robustlasso.solver._problem import Problem, RegularizationPath
 
 Result = TypeVar("Result")
 Split = tuple[IntArray, IntArray]

@@ -10,7 +10,7 @@ from robustlasso._typing import FloatArray
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._scales import Scales
 from robustlasso.losses import Loss
-from robustlasso.solver.problem import RegularizationPath
+from robustlasso.solver._problem import RegularizationPath
 
 SEGMENT = 4  # penalties solved between two looks at the error
 SATURATION = 0.9  # a fit with this many columns for each row is about to interpolate

@@ -6,7 +6,7 @@ from robustlasso.knockoffs._filter import (
     KnockoffFilter,
 )
 from robustlasso.knockoffs._statistics import knockoff_statistics
-from robustlasso.knockoffs.thresholds import counting_threshold, knockoff_threshold
+from robustlasso.knockoffs._thresholds import counting_threshold, knockoff_threshold
 
 __all__ = [
     "EmptySelectionWarning",

@@ -9,7 +9,7 @@ the e-values, and giving up would need twice as many discoveries as a single dra
 import numpy as np
 
 from robustlasso._typing import FloatArray
-from robustlasso.knockoffs.thresholds import counting_threshold, knockoff_threshold
+from robustlasso.knockoffs._thresholds import counting_threshold, knockoff_threshold
 
 
 def augmented_e_values(statistics: FloatArray, fdr: float) -> FloatArray:

@@ -22,7 +22,7 @@ from robustlasso.knockoffs._gaussian import CONSTRUCTIONS, GaussianKnockoffs
 from robustlasso.knockoffs._sampling import covariance_of, distinct_records
 from robustlasso.knockoffs._selection import explain, select
 from robustlasso.knockoffs._statistics import BlindFit, reject_sparse
-from robustlasso.knockoffs.thresholds import check_level
+from robustlasso.knockoffs._thresholds import check_level
 
 
 class EmptySelectionWarning(UserWarning):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustlasso._typing import BoolArray, FloatArray
-from robustlasso.knockoffs.thresholds import counting_threshold, knockoff_threshold
+from robustlasso.knockoffs._thresholds import counting_threshold, knockoff_threshold
 
 NOMINAL_FDR = 0.05
 

@@ -1,7 +1,7 @@
 """Pictures of fits. Needs the ``plot`` extra."""
 
-from robustlasso.plotting.fits import plot_cv_surface, plot_path, plot_residuals
-from robustlasso.plotting.knockoffs import plot_knockoff_statistics
+from robustlasso.plotting._fits import plot_cv_surface, plot_path, plot_residuals
+from robustlasso.plotting._knockoffs import plot_knockoff_statistics
 from robustlasso.plotting.style import LOSS_COLORS, METHOD_COLORS, use_style
 
 __all__ = [

@@ -4,6 +4,25 @@ import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.axes import Axes
 
+__all__ = [
+    "BLACK",
+    "BLUE",
+    "GREEN",
+    "GREY",
+    "INDIGO",
+    "LOSS_COLORS",
+    "METHOD_COLORS",
+    "ORANGE",
+    "PALETTE",
+    "PINK",
+    "SKY",
+    "VERMILION",
+    "WINE",
+    "axes_or_new",
+    "use_style",
+    "verbatim",
+]
+
 # Okabe and Ito's palette, with two of Paul Tol's colours where it runs out.
 BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
 ORANGE, VERMILION, PINK = "#E69F00", "#D55E00", "#CC79A7"

@@ -1,12 +1,8 @@
-"""The objects of the paper's proof, computed on data.
+"""The objects of the paper's proof, computed on data."""
 
-The names below are the stable interface. The submodules hold the experiments of the book's theory
-chapters, and change with them.
-"""
-
+from robustlasso.theory._phase_transition import donoho_tanner
 from robustlasso.theory._population import PopulationTarget, population_target
 from robustlasso.theory._witness import Witness, primal_dual_witness
-from robustlasso.theory.phase_transition import donoho_tanner
 
 __all__ = [
     "PopulationTarget",

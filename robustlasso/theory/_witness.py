@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_X_y
 
 from robustlasso._typing import FloatArray, IntArray
-from robustlasso.theory.objective import gradient, mean_curvature, minimise
+from robustlasso.theory._objective import gradient, mean_curvature, minimise
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from robustlasso.compendium.beyond import self_tuning, speed
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import load_study
-from robustlasso.studies import self_tuning, speed
 
 ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text(encoding="utf-8")

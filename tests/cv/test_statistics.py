@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
+from robustlasso.compendium.beyond.designs import mean_against_median, other_designs
 from robustlasso.datasets import RegressionDesign
 from robustlasso.paper import table_scenario
-from robustlasso.studies._designs import mean_against_median, other_designs
 
 both = pytest.mark.parametrize("kind", [RobustLassoCV, AdaptiveRobustLassoCV])
 

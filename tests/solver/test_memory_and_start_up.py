@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso
-from robustlasso.solver.design import make_design
+from robustlasso.solver._design import make_design
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from robustlasso.theory.phase_transition import donoho_tanner
+from robustlasso.theory._phase_transition import donoho_tanner
 
 
 @given(st.floats(1e-4, 0.99))

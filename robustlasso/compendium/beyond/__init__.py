@@ -1,0 +1,1 @@
+"""For the chapters that go beyond the paper."""

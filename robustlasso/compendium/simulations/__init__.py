@@ -1,0 +1,1 @@
+"""For the chapters that rerun the paper's simulations."""

@@ -1,0 +1,1 @@
+"""For the chapters that check the lemmas and theorems."""

@@ -1,1 +1,0 @@
-"""The studies that the book adds to the paper."""
