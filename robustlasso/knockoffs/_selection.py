@@ -7,7 +7,7 @@ import numpy as np
 
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.knockoffs import _e_values as e
-from robustlasso.knockoffs import thresholds
+from robustlasso.knockoffs import _thresholds
 
 
 class Selection(NamedTuple):
@@ -34,14 +34,14 @@ def select(
         support, levels = statistics >= threshold, e.e_value_levels(statistics)[1]
     elif paired:
         statistics = real[0] - knockoff[0]
-        threshold = thresholds.knockoff_threshold(statistics, fdr, offset)
+        threshold = _thresholds.knockoff_threshold(statistics, fdr, offset)
         support = statistics >= threshold
-        levels = thresholds.augmented_estimates(statistics, offset)[1]
+        levels = _thresholds.augmented_estimates(statistics, offset)[1]
     else:
         statistics = real[0]
-        threshold = thresholds.counting_threshold(statistics, knockoff[0], fdr, offset)
+        threshold = _thresholds.counting_threshold(statistics, knockoff[0], fdr, offset)
         support = statistics > threshold
-        levels = thresholds.counting_estimates(statistics, knockoff[0], offset)[1]
+        levels = _thresholds.counting_estimates(statistics, knockoff[0], offset)[1]
     return Selection(statistics, threshold, support, float(levels.min(initial=np.inf)))
 
 
