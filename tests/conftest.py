@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from robustlasso.datasets import DataUnavailableError, load_riboflavin
+from robustlasso.datasets import DataUnavailableError, load_dataset
 
 matplotlib.use("Agg")
 
@@ -11,10 +11,19 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def riboflavin_data(monkeypatch):
-    """X and y, if they are on this computer: tests never download them."""
+def real_data(monkeypatch):
+    """A function from a name to X and y, if they are on this computer: tests never download."""
     monkeypatch.setenv("ROBUSTLASSO_OFFLINE", "1")
-    try:
-        return load_riboflavin(return_X_y=True)
-    except DataUnavailableError:
-        pytest.skip("The riboflavin data are not on this computer.")
+
+    def load(name):
+        try:
+            return load_dataset(name, return_X_y=True)
+        except DataUnavailableError:
+            pytest.skip(f"The {name} data are not on this computer.")
+
+    return load
+
+
+@pytest.fixture
+def riboflavin_data(real_data):
+    return real_data("riboflavin")

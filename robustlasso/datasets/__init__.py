@@ -1,6 +1,7 @@
-"""Simulated regression problems, and the riboflavin data."""
+"""Simulated regression problems, and real data sets."""
 
-from robustlasso.datasets._riboflavin import ChecksumError, DataUnavailableError, load_riboflavin
+from robustlasso.datasets._download import ChecksumError, DataUnavailableError
+from robustlasso.datasets._real import DATASET_NAMES, load_dataset, load_riboflavin
 from robustlasso.datasets._synthetic import (
     RegressionDesign,
     RegressionProblem,
@@ -8,10 +9,12 @@ from robustlasso.datasets._synthetic import (
 )
 
 __all__ = [
+    "DATASET_NAMES",
     "ChecksumError",
     "DataUnavailableError",
     "RegressionDesign",
     "RegressionProblem",
+    "load_dataset",
     "load_riboflavin",
     "make_regression_problem",
 ]

@@ -2,19 +2,22 @@
 
 import hashlib
 import io
-import os
 import socket
 import tarfile
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
 
-from robustlasso.datasets import ChecksumError, DataUnavailableError, _riboflavin, load_riboflavin
+from robustlasso.datasets import ChecksumError, DataUnavailableError, _download, load_riboflavin
+from robustlasso.datasets._catalogue import CATALOGUE
+from robustlasso.datasets._download import verified_bytes
 
 CONTENT = b"the expected bytes"
-REAL_FILE = Path(os.environ.get("ROBUSTLASSO_DATA") or "data").resolve() / "riboflavin.RData"
+FILE = replace(CATALOGUE["riboflavin"].file, sha256=hashlib.sha256(CONTENT).hexdigest())
+CURRENT, ARCHIVED = "/hdi_0.1-10.tar.gz", "/Archive/hdi/hdi_0.1-10.tar.gz"
 
 
 def archive(content=CONTENT, member="hdi/data/riboflavin.RData"):
@@ -41,8 +44,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 def point_at(monkeypatch, port):
-    urls = tuple(f"http://127.0.0.1:{port}/{page}" for page in ("current", "archive"))
-    monkeypatch.setattr(_riboflavin, "URLS", urls)
+    monkeypatch.setattr(_download, "CRAN", f"http://127.0.0.1:{port}")
 
 
 @pytest.fixture
@@ -51,7 +53,6 @@ def server(monkeypatch, tmp_path):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.pages, server.requests = {}, []
         point_at(monkeypatch, server.server_port)
-        monkeypatch.setattr(_riboflavin, "SHA256", hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
         monkeypatch.delenv("ROBUSTLASSO_DATA", raising=False)
@@ -66,35 +67,49 @@ def files(folder):
 
 
 @pytest.mark.parametrize(
-    ("page", "requests"), [("/current", ["/current"]), ("/archive", ["/current", "/archive"])]
+    ("page", "requests"), [(CURRENT, [CURRENT]), (ARCHIVED, [CURRENT, ARCHIVED])]
 )
 def test_downloads_once_and_then_uses_the_cache(server, tmp_path, page, requests):
     server.pages[page] = archive()
-    assert _riboflavin._verified_bytes(None) == _riboflavin._verified_bytes(None) == CONTENT
+    assert verified_bytes(FILE) == verified_bytes(FILE) == CONTENT
     assert server.requests == requests
     assert files(tmp_path) == ["robustlasso/riboflavin.RData"]
 
 
 def test_download_is_kept_in_the_chosen_folder(server, tmp_path, monkeypatch):
-    server.pages["/current"] = archive()
+    server.pages[CURRENT] = archive()
     monkeypatch.setenv("ROBUSTLASSO_DATA", str(tmp_path / "data"))
-    _riboflavin._verified_bytes(None)
+    verified_bytes(FILE)
     assert files(tmp_path) == ["data/riboflavin.RData"]
 
 
-def test_offline_makes_no_request(server, monkeypatch):
-    server.pages["/current"] = archive()
-    monkeypatch.setenv("ROBUSTLASSO_OFFLINE", "1")
+@pytest.mark.parametrize("setting", ["", "0", "false", "False", "no", " NO ", "off"])
+def test_offline_can_be_turned_off(server, monkeypatch, setting):
+    server.pages[CURRENT] = archive()
+    monkeypatch.setenv("ROBUSTLASSO_OFFLINE", setting)
+    assert verified_bytes(FILE) == CONTENT
+
+
+def test_each_data_set_is_fetched_from_its_own_package(server, tmp_path):
+    server.pages["/Archive/ISLR/ISLR_1.4.tar.gz"] = archive(member="ISLR/data/Hitters.rda")
+    assert verified_bytes(replace(CATALOGUE["hitters"].file, sha256=FILE.sha256)) == CONTENT
+    assert files(tmp_path) == ["robustlasso/Hitters.rda"]
+
+
+@pytest.mark.parametrize("setting", ["1", "true", "yes", "anything else"])
+def test_offline_makes_no_request(server, monkeypatch, setting):
+    server.pages[CURRENT] = archive()
+    monkeypatch.setenv("ROBUSTLASSO_OFFLINE", setting)
     with pytest.raises(DataUnavailableError, match="ROBUSTLASSO_OFFLINE"):
         load_riboflavin()
     assert server.requests == []
 
 
 def test_an_unwritable_folder_falls_back_on_the_cache(server, tmp_path, monkeypatch):
-    server.pages["/current"] = archive()
+    server.pages[CURRENT] = archive()
     (tmp_path / "file").touch()
     monkeypatch.setenv("ROBUSTLASSO_DATA", str(tmp_path / "file" / "data"))
-    assert _riboflavin._verified_bytes(None) == CONTENT
+    assert verified_bytes(FILE) == CONTENT
     assert (tmp_path / "robustlasso/riboflavin.RData").read_bytes() == CONTENT
 
 
@@ -103,9 +118,9 @@ def test_a_failed_write_leaves_no_file(server, tmp_path, monkeypatch):
         path.touch()
         raise OSError("No space left on device")
 
-    server.pages["/current"] = archive()
+    server.pages[CURRENT] = archive()
     monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
-    assert _riboflavin._verified_bytes(None) == CONTENT
+    assert verified_bytes(FILE) == CONTENT
     assert files(tmp_path) == []
 
 
@@ -116,7 +131,7 @@ def test_path_comes_before_the_variable_and_the_variable_before_the_cache(
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "riboflavin.RData").write_bytes(content)
     monkeypatch.setenv("ROBUSTLASSO_DATA", str(tmp_path / "chosen"))
-    assert _riboflavin._verified_bytes(tmp_path / "given") == CONTENT
+    assert verified_bytes(FILE, tmp_path / "given") == CONTENT
     with pytest.raises(ChecksumError, match="chosen"):
         load_riboflavin()
     with pytest.raises(ChecksumError, match="chosen"):
@@ -137,7 +152,7 @@ def test_path_comes_before_the_variable_and_the_variable_before_the_cache(
     ids=["changed", "without the file", "cut short", "not an archive"],
 )
 def test_a_bad_download_is_refused_and_not_kept(server, tmp_path, page, error):
-    server.pages["/current"] = page
+    server.pages[CURRENT] = page
     with pytest.raises(error):
         load_riboflavin()
     assert files(tmp_path) == []
@@ -145,7 +160,7 @@ def test_a_bad_download_is_refused_and_not_kept(server, tmp_path, page, error):
 
 @pytest.mark.parametrize("silent", [False, True], ids=["refused", "timed out"])
 def test_no_network_says_how_to_get_the_data(server, monkeypatch, silent):
-    monkeypatch.setattr(_riboflavin, "TIMEOUT_SECONDS", 0.1)
+    monkeypatch.setattr(_download, "TIMEOUT_SECONDS", 0.1)
     with socket.socket() as dead_end:
         dead_end.bind(("127.0.0.1", 0))
         if silent:
@@ -153,14 +168,3 @@ def test_no_network_says_how_to_get_the_data(server, monkeypatch, silent):
         point_at(monkeypatch, dead_end.getsockname()[1])
         with pytest.raises(DataUnavailableError, match="set ROBUSTLASSO_DATA"):
             load_riboflavin()
-
-
-@pytest.mark.skipif(not REAL_FILE.is_file(), reason="the riboflavin data are not on this machine")
-def test_the_real_file_has_the_published_shape_and_moments():
-    bunch = load_riboflavin(REAL_FILE)
-    assert bunch.data.shape == (71, 4088)
-    assert {"YXLD_at", "ARGF_at"} <= set(bunch.feature_names)
-    assert bunch.target.mean() == pytest.approx(-7.159432, abs=1e-6)
-    assert bunch.target.std() == pytest.approx(0.9204256, abs=1e-6)
-    X, y = load_riboflavin(REAL_FILE, return_X_y=True)
-    assert X.equals(bunch.data) and y.equals(bunch.target)
