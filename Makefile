@@ -15,6 +15,7 @@ BENCHMARK_PYTHON ?= $(or $(call find_python,13),$(error The peer adelie needs Py
 
 RUN := $(VENV)/bin/python
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+WORKERS := --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # Chapters run in notebooks/, so the folders they are given must be absolute.
 DATA := $(or $(ROBUSTLASSO_DATA),data)
@@ -26,10 +27,10 @@ book lab: export ROBUSTLASSO_REPETITIONS := $(REPETITIONS)
 book lab: export ROBUSTLASSO_STORE := $(CURDIR)/_build/store
 book lab reproduce: export ROBUSTLASSO_OFFLINE := $(if $(filter yes,$(DOWNLOAD)),$(ROBUSTLASSO_OFFLINE),1)
 
-.PHONY: help book test lab reproduce benchmark lint test-site test-install pins clean
+.PHONY: help book test lab reproduce benchmark lint test-exercises test-site test-install pins clean
 
 help:
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
 
 book: $(VENV)/.installed ## Build the book in _build/html. REPETITIONS=50 previews; DOWNLOAD=no stays offline
 	$(RUN) scripts/caches.py
@@ -37,7 +38,7 @@ book: $(VENV)/.installed ## Build the book in _build/html. REPETITIONS=50 previe
 	$(VENV)/bin/jupyter-book build . --all --warningiserror --nitpick --keep-going
 
 test: $(VENV)/.installed ## Run the tests that need no browser and no network
-	$(ONE_THREAD) $(RUN) -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(ONE_THREAD) $(RUN) -m pytest -q $(WORKERS)
 
 lab: $(VENV)/.installed ## Open the chapters in JupyterLab
 	$(VENV)/bin/jupyter-lab --LabApp.default_url=/lab/tree/notebooks
@@ -53,6 +54,9 @@ lint: $(VENV)/.installed ## Check style and types
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
+
+test-exercises: $(VENV)/.installed ## Do each chapter's exercises, and check their solutions
+	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(RUN) -m pytest -q -m exercise tests/book $(WORKERS)
 
 test-site: $(VENV)/.installed ## Test the built book in Chromium
 	$(RUN) -m pytest -q -m site tests/site

@@ -34,6 +34,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     build_hooks: book/_ext
+    plain_markdown: book/_ext
   recursive_update: true
   config:
     language: en

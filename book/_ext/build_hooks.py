@@ -124,6 +124,8 @@ def drop_empty_outputs(app: Sphinx, doctree: nodes.document) -> None:
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    # The chapters' kernels inherit this: a claim that does not hold fails the build.
+    os.environ["ROBUSTLASSO_STRICT"] = "1"
     app.connect("config-inited", link_to_repository, priority=400)
     app.connect("builder-inited", switch_off_thebe)
     app.connect("env-before-read-docs", read_record_last)

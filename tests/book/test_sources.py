@@ -1,6 +1,7 @@
 """What can be checked of the book without building it."""
 
 import re
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -31,6 +32,13 @@ def test_notebook_is_valid_and_has_no_outputs(path):
 
 
 @each_notebook
+def test_cells_are_folded_as_their_tags_say(path):
+    notebook = nbformat.read(path, 4)
+    runpy.run_path(ROOT / "scripts" / "tidy_notebooks.py")["tidy"](notebook)
+    assert notebook == nbformat.read(path, 4), "Run scripts/tidy_notebooks.py."
+
+
+@each_notebook
 def test_notebook_has_only_plain_markdown(path):
     assert not cells(path, "raw")
     assert not [cell.source for cell in cells(path, "markdown") if MYST_ONLY.search(cell.source)]
@@ -39,13 +47,15 @@ def test_notebook_has_only_plain_markdown(path):
 
 @each_notebook
 def test_figures_have_alt_text_and_a_caption(path):
-    for cell in cells(path, "code"):
+    code = cells(path, "code")
+    for cell, following in zip(code, [*code[1:], code[-1]], strict=True):
         # A cell that only defines a plotting function draws nothing.
         statements = re.sub(r"^def .*\n((\s.*|\).*)?(\n|$))*", "", cell.source, flags=re.M)
         if DRAWS.search(statements):
             options = cell.metadata.get("mystnb", {})
             assert options.get("image", {}).get("alt"), cell.source
-            assert options.get("figure", {}).get("caption"), cell.source
+            assert "figure" not in options, "JupyterLab would not show this caption."
+            assert "caption(" in cell.source or following.source.startswith("caption("), cell.source
     assert not [cell.source for cell in cells(path, "markdown") if "![]" in cell.source]
 
 
