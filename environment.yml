@@ -3,7 +3,8 @@ name: robustlasso
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.14
+  # Binder reads no other form than python=X.Y.
+  - python=3.12
   - pip
   - pip:
       - -r requirements/book.txt

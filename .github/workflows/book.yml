@@ -20,11 +20,14 @@ jobs:
         python: ["3.12", "3.13"] # The job "book" tests 3.11.
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # A test unpacks release 0.1.0 from the history.
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
           cache: pip
           cache-dependency-path: requirements/book.txt
+      - uses: ./.github/actions/real-data
       - run: make test
 
   book:
@@ -33,7 +36,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0 # pip installs from this clone by its git URL.
+          fetch-depth: 0 # Likewise, and pip installs from this clone by its git URL.
       - uses: actions/setup-python@v5
         with:
           # The last is the default; the others serve the installation tests.
@@ -43,6 +46,7 @@ jobs:
             3.11
           cache: pip
           cache-dependency-path: requirements/book.txt
+      - uses: ./.github/actions/real-data
       - run: .ci/run
         env:
           DOWNLOAD: "yes"
