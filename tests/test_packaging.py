@@ -25,15 +25,24 @@ def required(extra):
                 yield from required(included)
 
 
+@pytest.mark.parametrize(
+    ("system", "machine"), [("linux", "x86_64"), ("darwin", "x86_64"), ("darwin", "arm64")]
+)
 @pytest.mark.parametrize(("extra", "name"), [("dev", "book"), ("benchmark", "benchmark")])
-def test_the_pins_meet_the_requirements(extra, name):
+def test_the_pins_meet_the_requirements(extra, name, system, machine):
+    def applies(requirement):
+        platform = {"sys_platform": system, "platform_machine": machine}
+        return requirement.marker is None or requirement.marker.evaluate(platform)
+
     pins = {}
     for line in (ROOT / "requirements" / f"{name}.txt").read_text().splitlines():
         pin = Requirement(line)  # Refuses options, such as the address of an index.
         (specifier,) = pin.specifier
         assert specifier.operator == "=="
-        pins[canonicalize_name(pin.name)] = specifier.version
-    for requirement in [*map(Requirement, PROJECT["dependencies"]), *required(extra)]:
+        if applies(pin):
+            pins[canonicalize_name(pin.name)] = specifier.version
+    requirements = [*map(Requirement, PROJECT["dependencies"]), *required(extra)]
+    for requirement in filter(applies, requirements):
         version = pins.get(canonicalize_name(requirement.name))
         assert version and version in requirement.specifier, f"Run `make pins` for {requirement}."
 
