@@ -11,8 +11,6 @@ from robustlasso._typing import FloatArray, IntArray
 from robustlasso.knockoffs import KnockoffFilter
 from robustlasso.plotting.style import BLACK, BLUE, GREY, VERMILION, axes_or_new, verbatim
 
-__all__ = ["plot_knockoff_statistics"]
-
 
 def plot_knockoff_statistics(
     fitted_filter: KnockoffFilter, *, ax: Axes | None = None, max_columns: int = 50

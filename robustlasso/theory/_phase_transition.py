@@ -7,8 +7,6 @@ from scipy.special import erfcx
 
 from robustlasso._typing import FloatArray
 
-__all__ = ["donoho_tanner"]
-
 
 def donoho_tanner(delta: ArrayLike) -> float | FloatArray:
     """Return the Donoho–Tanner curve ρ(δ) for coefficients of unknown sign.
