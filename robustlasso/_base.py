@@ -52,6 +52,9 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
 
     def _keep(self, problem: Problem, path: RegularizationPath) -> None:
         """Store the path's last fit."""
+        self.n_features_in_ = problem.X.shape[1]
+        if problem.names is not None and all(type(name) is str for name in problem.names):
+            self.feature_names_in_ = np.asarray(problem.names, dtype=object)
         self.coef_ = path.coefs[-1].copy()
         self.intercept_ = float(path.intercepts[-1])
         self.standardized_coef_ = self.coef_ * problem.penalty_scale

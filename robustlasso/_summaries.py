@@ -24,6 +24,11 @@ def effective_size(weight: FloatArray) -> float:
     return float(1.0 / (shares @ shares))
 
 
+def log_count(count: float) -> float:
+    """Return the logarithm of a number of rows or columns, kept above 1 for the smallest."""
+    return float(np.log(max(count, 3.0)))
+
+
 def standard_error(values: FloatArray, weight: FloatArray, size: float) -> FloatArray:
     """Return the standard error of the weighted mean along the last axis."""
     centred = values - np.average(values, axis=-1, weights=weight, keepdims=True)

@@ -4,29 +4,23 @@ import warnings
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
-from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso import _validation as check
 from robustlasso._base import warn_unless_converged
-from robustlasso._typing import FloatArray, MatrixLike, Seed
-from robustlasso.adaptive import EMPTY_PILOT, adaptive_weights, fit_pilot
-from robustlasso.cv import _refit
+from robustlasso._typing import MatrixLike, Seed
+from robustlasso.adaptive import EMPTY_PILOT
 from robustlasso.cv._base import TunedRegressor
-from robustlasso.cv._folds import Fold
+from robustlasso.cv._calibrate import Calibration
+from robustlasso.cv._fallback import fall_back
 from robustlasso.cv._lasso import RobustLassoCV
-from robustlasso.cv._rules import paired_margin
-from robustlasso.cv._scales import Scales
-from robustlasso.cv._search import Search
+from robustlasso.cv._pilot import Pilot, given_pilot, lasso_pilot
+from robustlasso.cv._refit import refit
+from robustlasso.cv._select import select
+from robustlasso.cv._tuning import Tuning
 from robustlasso.exceptions import EmptyPilotWarning
-from robustlasso.solver._problem import RegularizationPath
-
-# The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
-SHARES = np.logspace(0, 39, 40, base=0.6)
-Fit = tuple[FloatArray, float]
 
 
 class AdaptiveRobustLassoCV(TunedRegressor):
@@ -76,6 +70,32 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         The choice and the candidates of step 2, as for :class:`RobustLassoCV`.
     coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_, wild_rows_
         The result, as for :class:`RobustLassoCV`.
+
+    See Also
+    --------
+    AdaptiveRobustLasso : The paper's estimator, at penalties that you give.
+    RobustLassoCV : The default pilot.
+    KnockoffFilter : A selection with a bound on its false discovery rate.
+
+    References
+    ----------
+    Hermann and Holzmann (2020). Support estimation and sign recovery in high-dimensional
+    heteroscedastic mean regression. arXiv:2011.01591.
+
+    Zou (2006). The adaptive lasso and its oracle properties.
+
+    Meinshausen (2007). Relaxed Lasso.
+
+    Examples
+    --------
+    >>> from robustlasso import AdaptiveRobustLassoCV
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[3, -2, 2] + [0] * 397, errors="skew_t").sample(0)
+    >>> model = AdaptiveRobustLassoCV().fit(data.X, data.y)
+    >>> model.get_support(indices=True)
+    array([0, 1, 2])
+    >>> model.coef_[:3].round()
+    array([ 3., -2.,  2.])
     """
 
     def __init__(
@@ -134,10 +154,27 @@ class AdaptiveRobustLassoCV(TunedRegressor):
                 "error far too small. Pass the pilot unfitted."
             )
         with check.refitting(self):
-            first = self._start_search(X, y, sample_weight, groups)
-            self._fit_with(first, groups)
+            calibration = self._calibrate(X, y, sample_weight, groups)
+            search, settings = calibration.search, calibration.settings
+            if self.pilot is None:
+                pilot = lasso_pilot(search, replace(settings, lams=None, rule="min"))
+            else:
+                pilot = given_pilot(search, self.pilot, groups)
+            selection = select(
+                search, settings, pilot, weight_floor=self.weight_floor, refit=self.refit
+            )
+            # The fallback needs no refit, and a refit that it would discard is not made.
+            fallen = fall_back(search, pilot, selection).fit if self.fallback else None
+            result = fallen or selection.tuning.fit
+            self.refit_robustness_: float | None = None
+            if self.refit and fallen is None and result.coefs.any():
+                refitted = refit(search, settings, selection)
+                result, self.refit_robustness_ = refitted.fit, refitted.robustness
+            self.pilot_ = self._pilot_estimator(calibration, pilot)
+            self.penalty_weights_, self.used_pilot_ = selection.penalty_weights, fallen is not None
+            self._store(calibration, selection.tuning, result)
 
-        self._warn_of_wild_rows(first.folds.whole.problem.y.size)
+        self._warn_of_wild_rows(search.folds.whole.counts.size)
         if not self.pilot_.coef_.any():
             warnings.warn(EMPTY_PILOT, EmptyPilotWarning, stacklevel=2)
         elif not self.used_pilot_:
@@ -145,93 +182,14 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         elif self.pilot is None:
             self.pilot_._warn_of_edges()
         warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
-        warn_unless_converged(first.accuracy.violations, first.accuracy.tol, self.max_iter)
+        warn_unless_converged(search.accuracy.violations, search.accuracy.tol, self.max_iter)
         return self
 
-    def _fit_with(self, first: Search, groups: Any) -> None:
-        whole = first.folds.whole
-        pilots = self._fit_pilots(first, groups)
-        self.penalty_weights_ = self._weights(whole, self.pilot_.coef_)
-        weights = first.folds.map(self._weights, [coef for coef, _ in pilots])
-        second = replace(
-            first, folds=first.folds.reweighted(weights, self.penalty_weights_), refit=self.refit
-        )
-        surface, chosen = self._tune(second, SHARES)
-        result = self._solve(second, second.folds.whole, self.lam_, self.robustness_)
-
-        self.used_pilot_ = bool(self.fallback and self.pilot_.coef_.any()) and self._pilot_is_safer(
-            first, pilots, surface.errors[chosen], self._is_stable(second, result.coefs[0])
-        )
-        self.refit_robustness_: float | None = None
-        if self.used_pilot_:
-            result = self._pilot_result(first, result)
-        elif self.refit and result.coefs.any():
-            result = self._refit(first, second, result.coefs[0])
-        self._keep(whole.problem, result)
-
-    def _fit_pilots(self, search: Search, groups: Any) -> list[Fit]:
-        """Store the pilot of all rows, and return each fold's."""
-        if self.pilot is not None:
-            self.pilot_ = self._fit_given_pilot(search.folds.whole, groups)
-            fitted = search.folds.map(lambda fold: self._fit_given_pilot(fold, groups))
-            return [(pilot.coef_, float(getattr(pilot, "intercept_", 0.0))) for pilot in fitted]
+    def _pilot_estimator(self, calibration: Calibration, pilot: Pilot) -> Any:
+        """Return the user's fitted pilot, or the RobustLassoCV whose fit has the same stages."""
+        if not isinstance(pilot.source, Tuning):
+            return pilot.source
         shared = RobustLassoCV().get_params().keys() - {"lams", "rule"}
-        self.pilot_ = RobustLassoCV(**{name: getattr(self, name) for name in shared})
-        for name in vars(self).keys() & {"n_features_in_", "feature_names_in_", "wild_rows_"}:
-            setattr(self.pilot_, name, getattr(self, name))
-        self.pilot_._fit_with(search)
-        paths = search.fit_folds(self.pilot_.lam_, self.pilot_.robustness_)
-        return [(path.coefs[0], path.intercepts[0]) for path in paths]
-
-    def _fit_given_pilot(self, fold: Fold, groups: Any) -> Any:
-        problem = fold.problem
-        rows = np.flatnonzero(problem.row_weight)
-        weight = problem.row_weight[rows]
-        X = check.labelled(problem.X[rows], problem.names)
-        grouped = groups is not None and has_fit_parameter(self.pilot, "groups")
-        options = {"groups": np.asarray(groups)[rows]} if grouped else {}
-        sample_weight = None if (weight == 1).all() else weight
-        return fit_pilot(self.pilot, X, problem.y[rows], sample_weight, **options)
-
-    def _weights(self, fold: Fold, pilot_coef: FloatArray) -> FloatArray:
-        adaptive = adaptive_weights(pilot_coef * fold.problem.penalty_scale, self.weight_floor)
-        return np.where(fold.penalty_weights > 0, adaptive, 1.0) * fold.penalty_weights
-
-    def _is_stable(self, search: Search, coef: FloatArray) -> bool:
-        """Tell whether three folds in four select exactly the columns of `coef`."""
-        fits = zip(search.folds.parts, search.fit_folds(self.lam_, self.robustness_), strict=True)
-        supports = [fold.widened(fit.coefs[0], coef.size) != 0 for fold, fit in fits]
-        return bool(np.mean([(support == (coef != 0)).all() for support in supports]) >= 0.75)
-
-    def _pilot_is_safer(
-        self, search: Search, pilots: list[Fit], errors: FloatArray, stable: bool
-    ) -> bool:
-        def held_out(fold: Fold, pilot: Fit) -> FloatArray:
-            return search.held_out(fold, pilot[0][None], np.array([pilot[1]]))[0]
-
-        residuals = np.concatenate(search.folds.map(held_out, pilots))
-        pilot_errors = search.scales.errors(residuals, self.scoring)
-        excess = search.folds.mean(errors - pilot_errors)
-        if stable:
-            return bool(excess > paired_margin(search, errors, pilot_errors, self.n_features_in_))
-        return bool(excess > -search.standard_error(errors - pilot_errors))
-
-    def _pilot_result(self, search: Search, result: RegularizationPath) -> RegularizationPath:
-        whole, pilot = search.folds.whole, self.pilot_
-        coefs = np.array([pilot.coef_], dtype=np.float64)
-        intercepts = np.array([float(getattr(pilot, "intercept_", 0.0))])
-        result = search.centred(whole, replace(result, coefs=coefs, intercepts=intercepts))
-        if not hasattr(pilot, "kkt_violation_"):
-            return result
-        violations, steps = np.array([pilot.kkt_violation_]), np.array([pilot.n_iter_])
-        return replace(result, kkt_violations=violations, n_iters=steps)
-
-    def _refit(self, first: Search, second: Search, coef: FloatArray) -> RegularizationPath:
-        folds, free = first.folds, np.where(coef != 0, 0.0, np.inf)
-        residuals = second.residuals_at(self.lam_, self.robustness_)
-        scales = Scales.of(residuals, folds.test_weight, folds.test_size, first.scales.typical)
-        selected = folds.reweighted([free] * len(folds.parts), free)
-        search = replace(first, folds=selected, scales=scales)
-        grid = self._robustness_grid(scales, _refit.MULTIPLES)
-        self.refit_robustness_ = _refit.refit_robustness(search, grid)
-        return self._solve(search, selected.whole, 0.0, self.refit_robustness_)
+        estimator = RobustLassoCV(**{name: getattr(self, name) for name in shared})
+        estimator._store(calibration, pilot.source, pilot.fit)
+        return estimator

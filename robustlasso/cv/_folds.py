@@ -11,7 +11,7 @@ from joblib import effective_n_jobs
 from sklearn.model_selection import GroupKFold, check_cv
 
 from robustlasso._random import generator_of
-from robustlasso._summaries import effective_size
+from robustlasso._summaries import effective_size, standard_error
 from robustlasso._typing import FloatArray, IntArray, Seed
 from robustlasso._validation import check_count
 from robustlasso.losses import Loss
@@ -19,6 +19,7 @@ from robustlasso.solver._problem import Problem, RegularizationPath
 
 Result = TypeVar("Result")
 Split = tuple[IntArray, IntArray]
+DEFAULT_FOLDS = 5  # what cv=None means, as in scikit-learn
 
 
 def make_splits(cv: Any, problem: Problem, groups: Any, random_state: Seed) -> list[Split]:
@@ -26,7 +27,7 @@ def make_splits(cv: Any, problem: Problem, groups: Any, random_state: Seed) -> l
     n = problem.y.size
     if groups is not None and np.shape(groups) != (n,):
         raise ValueError(f"groups has shape {np.shape(groups)}. Give one for each of {n} rows.")
-    cv = 5 if cv is None else cv
+    cv = DEFAULT_FOLDS if cv is None else cv
     if not isinstance(cv, Integral):
         splitter = check_cv(cv)
         _require_rows(n, getattr(splitter, "n_splits", 2) if hasattr(splitter, "shuffle") else 2)
@@ -54,10 +55,13 @@ def _require_rows(n_rows: int, n_folds: int) -> None:
 class Fold:
     """A training problem, its penalty weights, and the rows to score it on.
 
-    `columns` gives the position in the user's X of each of the problem's columns.
+    `columns` gives the position in the user's X of each of the problem's columns. `counts` says
+    how many observations each training row stands for: sample sizes and scales come from it. The
+    weights that fit the rows are the problem's, and need not be the same.
     """
 
     problem: Problem
+    counts: FloatArray
     penalty_weights: FloatArray
     columns: IntArray
     test: IntArray
@@ -68,7 +72,7 @@ class Fold:
         if kept.size == 0:
             kept = np.zeros(1, np.int64)  # the solver wants a column, if only to exclude it
         problem = self.problem.with_columns(kept)
-        return Fold(problem, penalty_weights[kept], self.columns[kept], self.test)
+        return Fold(problem, self.counts, penalty_weights[kept], self.columns[kept], self.test)
 
     def solve(self, loss: Loss, lams: FloatArray, **options: Any) -> RegularizationPath:
         """Solve with weights of least 1, so that accuracy does not depend on their units."""
@@ -86,11 +90,11 @@ class Fold:
         weights = weights[(weights > 0) & (weights < np.inf) & ~problem.constant]
         return float(weights.max() / weights.min()) if weights.size else 1.0
 
-    def residuals(self, coefs: FloatArray, intercepts: FloatArray) -> FloatArray:
+    def residuals(self, fits: RegularizationPath) -> FloatArray:
         """Return every row's residual, for each of several fits."""
-        used = np.flatnonzero(coefs.any(axis=0))
-        fitted = (self.problem.X[:, used] @ coefs[:, used].T).T
-        return self.problem.y - fitted - intercepts[:, None]
+        used = np.flatnonzero(fits.coefs.any(axis=0))
+        fitted = (self.problem.X[:, used] @ fits.coefs[:, used].T).T
+        return self.problem.y - fitted - fits.intercepts[:, None]
 
     def widened(self, coef: FloatArray, n_columns: int) -> FloatArray:
         """Return coefficients for all the user's columns."""
@@ -105,8 +109,9 @@ class Folds:
 
     parts: list[Fold]
     whole: Fold
-    test_weight: FloatArray
+    test_counts: FloatArray
     test_size: float
+    n_columns: int
     n_jobs: int | None
 
     @classmethod
@@ -119,17 +124,18 @@ class Folds:
             train_weight = weight * np.bincount(train, minlength=weight.size)
             if not train_weight.any():
                 raise ValueError("A fold has no training row of positive weight. Use other folds.")
-            parts.append(Fold(problem.with_weight(train_weight), penalty_weights, columns, test))
+            training = problem.with_weight(train_weight)
+            parts.append(Fold(training, train_weight, penalty_weights, columns, test))
         held_out = np.concatenate([np.empty(0, np.int64), *(test for _, test in splits)])
         if not weight[held_out].any():
             raise ValueError(
                 "cv holds out no row of positive weight. Use other folds; if cv is a generator, "
                 "which can be used once only, make it a list."
             )
-        whole = Fold(problem, penalty_weights, columns, np.empty(0, np.int64))
+        whole = Fold(problem, weight, penalty_weights, columns, np.empty(0, np.int64))
         # Repeated splits score a row again, but add no rows.
         size = effective_size(weight[np.unique(held_out)])
-        return cls(parts, whole, weight[held_out], size, n_jobs)
+        return cls(parts, whole, weight[held_out], size, columns.size, n_jobs)
 
     def map(self, function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
         """Call `function` on each fold, in threads: the solver releases the GIL."""
@@ -150,4 +156,7 @@ class Folds:
         return replace(self, parts=self.map(changed), whole=changed(self.whole))
 
     def mean(self, held_out: FloatArray) -> FloatArray:
-        return np.average(held_out, axis=-1, weights=self.test_weight)
+        return np.average(held_out, axis=-1, weights=self.test_counts)
+
+    def standard_error(self, held_out: FloatArray) -> FloatArray:
+        return standard_error(held_out, self.test_counts, self.test_size)

@@ -2,16 +2,13 @@
 
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
 from robustlasso._base import warn_unless_converged
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.cv._base import TunedRegressor
-from robustlasso.cv._search import Search
-
-SHARES = np.logspace(0, 35, 36, base=0.75)
+from robustlasso.cv._pilot import tune_lasso
 
 
 class RobustLassoCV(TunedRegressor):
@@ -71,6 +68,27 @@ class RobustLassoCV(TunedRegressor):
         Estimates the mean's intercept, and so differs from RobustLasso's under skewed errors.
     coef_, standardized_coef_, n_iter_, kkt_violation_
         As for :class:`~robustlasso.RobustLasso` at the choice.
+
+    See Also
+    --------
+    AdaptiveRobustLassoCV : Goes on from this fit to a short list of columns.
+    RobustLasso : The fit at one penalty and robustness.
+
+    References
+    ----------
+    Fan, Li and Wang (2017). Estimation of high dimensional mean regression in the absence of
+    symmetry and light tail assumptions.
+
+    Sun, Zhou and Fan (2020). Adaptive Huber regression.
+
+    Examples
+    --------
+    >>> from robustlasso import RobustLassoCV
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[3, -2] + [0] * 48, errors="t").sample(0)
+    >>> model = RobustLassoCV().fit(data.X, data.y)
+    >>> model.summary()["sign"].head(2).to_dict()
+    {'x0': 1, 'x1': -1}
     """
 
     def __init__(
@@ -118,15 +136,12 @@ class RobustLassoCV(TunedRegressor):
         in which no response is an outlier. `groups` goes to the splitter.
         """
         with check.refitting(self):
-            search = self._start_search(X, y, sample_weight, groups)
-            self._fit_with(search)
-        self._warn_of_wild_rows(search.folds.whole.problem.y.size)
+            calibration = self._calibrate(X, y, sample_weight, groups)
+            search = calibration.search
+            tuning = tune_lasso(search, calibration.settings)
+            self._store(calibration, tuning, tuning.fit)
+        self._warn_of_wild_rows(search.folds.whole.counts.size)
         self._warn_of_edges()
         warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
         warn_unless_converged(search.accuracy.violations, search.accuracy.tol, self.max_iter)
         return self
-
-    def _fit_with(self, search: Search) -> None:
-        self._tune(search, SHARES)
-        whole = search.folds.whole
-        self._keep(whole.problem, self._solve(search, whole, self.lam_, self.robustness_))

@@ -2,29 +2,29 @@
 
 import numpy as np
 
+from robustlasso._summaries import log_count
 from robustlasso._typing import BoolArray, FloatArray
-from robustlasso.cv._search import Search, Surface
+from robustlasso.cv._folds import Folds
+from robustlasso.cv._search import Surface
 
 RULES = ("min", "one_se", "paired_se")
 TIE = 1e-9  # errors this close differ by rounding, and the larger penalty wins
 
 
-def paired_margin(
-    search: Search, errors: FloatArray, best: FloatArray, n_columns: int
-) -> FloatArray:
+def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatArray:
     """Return by how much a mean error may exceed the best one's before it counts as worse.
 
     Candidates are scored on the same rows, so their difference is far less noisy than either.
     Near-identical candidates leave almost no noise; the margin is then the gain that the luckiest
-    of `n_columns` useless columns might show, about log(p) / n of the error.
+    of p useless columns might show, about log(p) / n of the error.
     """
-    luck = search.folds.mean(best) * np.log(max(n_columns, 3)) / search.folds.test_size
-    return np.maximum(search.standard_error(errors - best), luck)
+    luck = folds.mean(best) * log_count(folds.n_columns) / folds.test_size
+    return np.maximum(folds.standard_error(errors - best), luck)
 
 
-def choose(search: Search, surface: Surface, rule: str, n_columns: int) -> int:
+def choose(folds: Folds, surface: Surface, rule: str) -> int:
     """Return the position of the chosen candidate."""
-    means = search.folds.mean(surface.errors)
+    means = folds.mean(surface.errors)
 
     def lowest(allowed: BoolArray) -> int:
         return int(np.argmax(allowed & (means <= means[allowed].min() * (1 + TIE))))
@@ -34,9 +34,9 @@ def choose(search: Search, surface: Surface, rule: str, n_columns: int) -> int:
         return best
     excess = means - means[best]
     if rule == "one_se":
-        close = excess <= search.standard_error(surface.errors[best])
+        close = excess <= folds.standard_error(surface.errors[best])
         return int(np.argmax(close & (surface.robustness == surface.robustness[best])))
-    close = excess <= paired_margin(search, surface.errors, surface.errors[best], n_columns)
+    close = excess <= paired_margin(folds, surface.errors, surface.errors[best])
     sizes = surface.n_selected.round()
     return lowest(close & (sizes == sizes[close].min()))
 

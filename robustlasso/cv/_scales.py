@@ -3,43 +3,53 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.stats import norm
 
-from robustlasso._summaries import median
+from robustlasso._summaries import log_count, median
 from robustlasso._typing import FloatArray
-from robustlasso.losses import Loss
 
-SCORINGS = {
-    "robust_squared_error": "robust",
-    "squared_error": "squared",
-    "absolute_error": "absolute",
-    "neg_mean_squared_error": "squared",
-    "neg_mean_absolute_error": "absolute",
-}
-_MAD_OF_NORMAL = float(norm.ppf(0.75))
+MAD_OF_NORMAL = float(norm.ppf(0.75))
+# Scales are rounded to powers of this, so that the solver's tolerance leaves no trace in the grids.
+SCALE_STEP = 1.2
+# Of the last, rougher scale: the rounding errors of an exact fit must not set the next one.
+SMALLEST_SCALE = 1e-3
+# In typical residuals: in a small sample, ordinary residuals must still count in full.
+SMALLEST_CORNER = 3.0
+# A step shrinks the location's error to the share of rows beyond the corner, which is small.
+LOCATION_STEPS, LOCATION_TOLERANCE = 50, 1e-12
 
 
-def middle(values: FloatArray, weight: FloatArray) -> float:
+def middle(values: FloatArray, counts: FloatArray) -> float:
     """Return the mean of the lower and upper medians, for which the sign of y does not matter."""
-    return 0.5 * (median(values, weight) - median(-values, weight))
+    return 0.5 * (median(values, counts) - median(-values, counts))
 
 
-def spread(values: FloatArray, weight: FloatArray) -> float:
+def spread(values: FloatArray, counts: FloatArray) -> float:
     """Return the median absolute deviation, scaled to estimate a normal standard deviation."""
-    deviations = np.abs(values - middle(values, weight))
+    deviations = np.abs(values - middle(values, counts))
     # Ties with the median say nothing of the scale, and may be most of a zero-inflated response.
-    informative = weight * (deviations > 0)
-    return median(deviations, informative) / _MAD_OF_NORMAL if informative.any() else 0.0
+    informative = counts * (deviations > 0)
+    return median(deviations, informative) / MAD_OF_NORMAL if informative.any() else 0.0
 
 
-def _corner(residuals: FloatArray, weight: FloatArray, size: float) -> float:
-    """Solve Σ min(r², τ²) = τ² log n for τ, which is σ √(n / log n) under light tails."""
-    squares = (residuals - middle(residuals, weight)) ** 2
-    multiple = size / np.log(max(size, 3.0))
-    square = multiple * np.average(squares, weights=weight)
-    for _ in range(50):
-        square = multiple * np.average(np.minimum(squares, square), weights=weight)
-    return float(np.sqrt(square))
+def adaptive_corner(residuals: FloatArray, counts: FloatArray, size: float) -> float:
+    """Solve Σ min(r², τ²) = τ² log n for τ, which is σ √(n / log n) under light tails.
+
+    There is no solution, and the result is 0, if fewer than log n residuals are non-zero.
+    """
+    deviations = np.abs(residuals - middle(residuals, counts))
+    kept = (deviations > 0) & (counts > 0)
+    deviations, shares = deviations[kept], counts[kept] * (size / log_count(size) / counts.sum())
+    if shares.sum() <= 1.0:
+        return 0.0
+
+    def excess(log_corner: float) -> float:
+        corner = np.exp(log_corner)
+        return float(shares @ (np.minimum(deviations, corner) / corner) ** 2 - 1.0)
+
+    low, high = np.log(deviations.min()) - 1.0, np.log(deviations.max() * shares.sum()) + 1.0
+    return float(np.exp(brentq(excess, low, high)))
 
 
 @dataclass(frozen=True)
@@ -53,37 +63,23 @@ class Scales:
     corner: float
 
     @classmethod
-    def of(cls, residuals: FloatArray, weight: FloatArray, size: float, unit: float) -> "Scales":
-        """Measure residuals against `unit`, the size of those of an earlier, rougher fit.
-
-        Results are rounded to steps of a fifth, and kept above a thousandth of `unit`, so that
-        neither the solver's tolerance nor the rounding errors of an exact fit set the scale.
-        """
+    def of(cls, residuals: FloatArray, counts: FloatArray, size: float, unit: float) -> "Scales":
+        """Measure residuals against `unit`, the size of those of an earlier, rougher fit."""
 
         def rounded(scale: float) -> float:
-            return float(unit * 1.2 ** np.round(np.log(max(scale / unit, 1e-3)) / np.log(1.2)))
+            steps = np.log(max(scale / unit, SMALLEST_SCALE)) / np.log(SCALE_STEP)
+            return float(unit * SCALE_STEP ** np.round(steps))
 
-        typical = rounded(spread(residuals, weight))
-        return cls(typical, max(rounded(_corner(residuals, weight, size)), 3.0 * typical))
-
-    def robustness_grid(self, multiples: FloatArray) -> FloatArray:
-        """Return the robustness that aims at the mean, then `multiples` of 1 / `typical`."""
-        return np.r_[1.0 / self.corner, multiples / self.typical]
+        typical = rounded(spread(residuals, counts))
+        corner = rounded(adaptive_corner(residuals, counts, size))
+        return cls(typical, max(corner, SMALLEST_CORNER * typical))
 
     def location(self, residuals: FloatArray, weight: FloatArray) -> FloatArray:
         """Return Huber's location, with this corner, of each row of nearly centred residuals."""
         centre, share = np.zeros(len(residuals)), weight / weight.sum()
-        for _ in range(50):
+        for _ in range(LOCATION_STEPS):
             step = np.clip(residuals - centre[:, None], -self.corner, self.corner) @ share
             centre += step
-            if np.abs(step).max() <= 1e-12 * self.corner:
+            if np.abs(step).max() <= LOCATION_TOLERANCE * self.corner:
                 break
         return centre
-
-    def errors(self, residuals: FloatArray, scoring: str) -> FloatArray:
-        """Return what each held-out residual costs."""
-        if SCORINGS[scoring] == "absolute":
-            return np.abs(residuals)
-        if SCORINGS[scoring] == "squared":
-            return residuals**2
-        return Loss("huber", 1.0 / self.corner).value(residuals)

@@ -17,6 +17,10 @@ from robustlasso.solver._working_set import Columns, Path, solve_path
 
 # With no penalty to compare with, violations are a share of this much of the typical score.
 UNPENALIZED_REFERENCE = 1e-3
+# The empty model only places a grid of penalties, whatever accuracy is asked of their fits.
+NULL_TOLERANCE, NULL_MAX_ITER = 1e-6, 1000
+
+Start = tuple[FloatArray, float]  # coefficients and an intercept
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,7 @@ class Problem:
         *,
         tol: float,
         max_iter: int,
-        start: tuple[FloatArray, float] | None = None,
+        start: Start | None = None,
     ) -> RegularizationPath:
         """Solve at each of `lams` in turn, from the coefficients and intercept in `start`."""
         n, p = self.X.shape
@@ -155,13 +159,11 @@ class Problem:
         names = None if self.names is None else np.asarray(self.names, dtype=object)
         return RegularizationPath(lams, coefs, intercepts, violations, path.steps, names)
 
-    def null_model(
-        self, loss: Loss, penalty_weights: FloatArray
-    ) -> tuple[float, tuple[FloatArray, float]]:
+    def null_model(self, loss: Loss, penalty_weights: FloatArray) -> tuple[float, Start]:
         """Return the smallest penalty that leaves only unpenalised columns, and that fit."""
         penalized = (penalty_weights > 0) & ~self.constant
         free = np.where(penalized, np.inf, 0.0)
-        fit = self.solve(loss, np.zeros(1), free, tol=1e-6, max_iter=1000)
+        fit = self.solve(loss, np.zeros(1), free, tol=NULL_TOLERANCE, max_iter=NULL_MAX_ITER)
         coef, intercept = fit.coefs[0], float(fit.intercepts[0])
         used = np.flatnonzero(coef)
         score = (

@@ -1,0 +1,47 @@
+"""The third stage: the adaptive Lasso, each fold with the weights of its own pilot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.adaptive import adaptive_weights
+from robustlasso.cv._folds import Fold
+from robustlasso.cv._paths import LassoPath, RefittedPath
+from robustlasso.cv._pilot import Pilot
+from robustlasso.cv._search import Search, Shares
+from robustlasso.cv._settings import Settings
+from robustlasso.cv._tuning import Tuning, tune
+from robustlasso.solver._problem import RegularizationPath
+
+# The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
+SHARES = Shares(0.6, 40)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The adaptive fit, and at its choice each fold's columns and the held-out `residuals`."""
+
+    penalty_weights: FloatArray
+    tuning: Tuning
+    fold_supports: list[BoolArray]
+    residuals: FloatArray
+
+
+def select(
+    search: Search, settings: Settings, pilot: Pilot, *, weight_floor: float, refit: bool
+) -> Selection:
+    """Choose the columns. With `refit`, candidates are scored after a refit without penalty."""
+
+    def weights_from(fold: Fold, fit: RegularizationPath) -> FloatArray:
+        adaptive = adaptive_weights(fit.coefs[0] * fold.problem.penalty_scale, weight_floor)
+        return np.where(fold.penalty_weights > 0, adaptive, 1.0) * fold.penalty_weights
+
+    whole = search.folds.whole
+    weights = weights_from(whole, pilot.fit)
+    folds = search.folds.reweighted(search.folds.map(weights_from, pilot.fold_fits), weights)
+    adaptive = replace(search, folds=folds, path=RefittedPath if refit else LassoPath)
+    tuning = tune(adaptive, settings, SHARES.extended(whole.penalty_range()))
+    fits = adaptive.candidate(tuning.lam, tuning.robustness)
+    supports = folds.map(lambda fold, fit: fold.widened(fit.coefs[0], folds.n_columns) != 0, fits)
+    return Selection(weights, tuning, supports, adaptive.held_out(fits))

@@ -1,0 +1,47 @@
+"""The parameters that the stages share, checked once."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from robustlasso import _validation as check
+from robustlasso._typing import FloatArray
+from robustlasso.cv._rules import RULES
+from robustlasso.cv._scales import Scales
+from robustlasso.cv._target import SCORINGS
+from robustlasso.losses import LOSS_NAMES
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`lams` descend and `robustness` ascends; None asks for the default grid."""
+
+    loss: str
+    scoring: str
+    rule: str
+    lams: FloatArray | None
+    robustness: FloatArray | None
+    tol: float
+    max_iter: int
+
+    @classmethod
+    def of(cls, estimator: Any) -> Self:
+        lams, robustness = estimator.lams, estimator.robustness
+        return cls(
+            check.check_choice("loss", estimator.loss, LOSS_NAMES),
+            check.check_choice("scoring", estimator.scoring, list(SCORINGS)),
+            check.check_choice("rule", estimator.rule, RULES),
+            None if lams is None else np.unique(check.check_grid("lams", lams))[::-1],
+            None if robustness is None else np.unique(check.check_grid("robustness", robustness)),
+            check.check_number("tol", estimator.tol, positive=True),
+            check.check_count("max_iter", estimator.max_iter),
+        )
+
+    def robustness_grid(self, scales: Scales, multiples: FloatArray) -> FloatArray:
+        """Return the user's grid, or the mean's robustness and `multiples` of the typical one."""
+        if self.loss == "squared":
+            return np.zeros(1)
+        if self.robustness is None:
+            return np.r_[1.0 / scales.corner, multiples / scales.typical]
+        return self.robustness

@@ -1,0 +1,54 @@
+"""What candidates should estimate: how they are centred, and what their residuals cost."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustlasso._typing import FloatArray
+from robustlasso.cv._folds import Fold
+from robustlasso.cv._scales import Scales
+from robustlasso.losses import Loss
+from robustlasso.solver._problem import RegularizationPath
+
+SCORINGS = {
+    "robust_squared_error": "robust",
+    "squared_error": "squared",
+    "absolute_error": "absolute",
+    "neg_mean_squared_error": "squared",
+    "neg_mean_absolute_error": "absolute",
+}
+
+
+@dataclass(frozen=True)
+class Mean:
+    """The conditional mean, as the target of fits that were made with `loss`."""
+
+    loss: str
+    scoring: str
+    scales: Scales
+
+    def errors(self, residuals: FloatArray) -> FloatArray:
+        """Return what each held-out residual costs."""
+        if SCORINGS[self.scoring] == "absolute":
+            return np.abs(residuals)
+        if SCORINGS[self.scoring] == "squared":
+            return residuals**2
+        return Loss("huber", 1.0 / self.scales.corner).value(residuals)
+
+    def intercept_shift(self, fold: Fold, residuals: FloatArray) -> FloatArray:
+        """Return what moves each fit's intercept from its loss's centre to the mean."""
+        if self.loss == "squared" or not fold.problem.fit_intercept:
+            return np.zeros(len(residuals))
+        return self.scales.location(residuals, fold.problem.weight)
+
+    def held_out(self, fold: Fold, fits: RegularizationPath) -> FloatArray:
+        """Return the held-out residuals of fits whose intercepts are moved to the mean."""
+        residuals = fold.residuals(fits)
+        return residuals[:, fold.test] - self.intercept_shift(fold, residuals)[:, None]
+
+    def centred(self, fold: Fold, fit: RegularizationPath, size: float) -> RegularizationPath:
+        """Return a final fit with its intercept moved to the mean, however poor the fit is."""
+        residuals = fold.residuals(fit)
+        own = Scales.of(residuals[0], fold.counts, size, self.scales.typical)
+        target = replace(self, scales=own) if own.corner > self.scales.corner else self
+        return replace(fit, intercepts=fit.intercepts + target.intercept_shift(fold, residuals))

@@ -1,0 +1,62 @@
+"""What the pilot and the selection have in common: search the grids, choose, and fit all rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustlasso._typing import FloatArray
+from robustlasso.cv._rules import choose, grid_edges
+from robustlasso.cv._search import Search
+from robustlasso.cv._settings import Settings
+from robustlasso.solver._problem import RegularizationPath
+
+# Of 1 / typical residual: about the best under moderate tails, and one close to the median.
+ROBUSTNESS_MULTIPLES = np.array([1.0, 4.0])
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A choice, its held-out `errors`, its `fit` to all rows, and the `results` of all tried."""
+
+    lam: float
+    robustness: float
+    index: int
+    errors: FloatArray
+    fit: RegularizationPath
+    results: dict[str, FloatArray]
+    edges: list[str]
+
+
+def tune(search: Search, settings: Settings, shares: FloatArray) -> Tuning:
+    """Search the settings' grids, by default at `shares` of the largest useful penalty."""
+    folds = search.folds
+    grid = settings.robustness_grid(search.target.scales, ROBUSTNESS_MULTIPLES)
+    surface = search.surface(grid, settings.lams, shares)
+    index = choose(folds, surface, settings.rule)
+    lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
+    results = {
+        "lam": surface.lams,
+        "robustness": surface.robustness,
+        "mean_error": folds.mean(surface.errors),
+        "se_error": folds.standard_error(surface.errors),
+        "n_selected": surface.n_selected,
+    }
+    fit = final_fit(search, settings, lam, robustness)
+    edges = grid_edges(surface, index)
+    return Tuning(lam, robustness, index, surface.errors[index], fit, results, edges)
+
+
+def final_fit(
+    search: Search, settings: Settings, lam: float, robustness: float
+) -> RegularizationPath:
+    """Fit all rows to full accuracy, centred on the target and in the user's columns."""
+    folds, whole = search.folds, search.folds.whole
+    fit = whole.problem.solve(
+        search.loss(robustness),
+        np.array([lam]),
+        whole.penalty_weights,
+        tol=settings.tol,
+        max_iter=settings.max_iter,
+    )
+    centred = search.target.centred(whole, fit, folds.test_size)
+    return replace(centred, coefs=whole.widened(fit.coefs[0], folds.n_columns)[None])

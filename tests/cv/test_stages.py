@@ -1,0 +1,152 @@
+"""The stages of tuning, one at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import sem
+from sklearn.model_selection import KFold, cross_val_predict
+
+from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
+from robustlasso.cv._fallback import fall_back
+from robustlasso.cv._folds import Folds
+from robustlasso.cv._paths import Accuracy, LassoPath, RefittedPath
+from robustlasso.cv._pilot import given_pilot, lasso_pilot
+from robustlasso.cv._rules import choose
+from robustlasso.cv._scales import Scales, adaptive_corner
+from robustlasso.cv._search import Search, Surface
+from robustlasso.cv._select import select
+from robustlasso.cv._settings import Settings
+from robustlasso.cv._target import Mean
+from robustlasso.datasets import RegressionDesign
+from robustlasso.solver._problem import Problem
+
+N, P = 100, 12
+DESIGN = RegressionDesign(N, np.r_[3.0, -2.0, np.zeros(P - 2)], errors="skew_t")
+X, y = DESIGN.sample(0).X, DESIGN.sample(0).y
+
+
+def search_of(X, y, loss="pseudo_huber", path=LassoPath, scoring="robust_squared_error"):
+    problem = Problem(X, y, None, fit_intercept=True, standardize=True)
+    folds = Folds.of(problem, np.ones(X.shape[1]), list(KFold(5).split(X)), None)
+    return Search(folds, Mean(loss, scoring, Scales(2.0, 6.0)), Accuracy(1e-3, 1000), path)
+
+
+@pytest.mark.parametrize("n", [N, 6000])
+@pytest.mark.parametrize("path", [LassoPath, RefittedPath])
+@pytest.mark.parametrize("loss", ["huber", "pseudo_huber"])
+def test_held_out_responses_do_not_change_their_folds_predictions(loss, path, n):
+    data, held_out = replace(DESIGN, n_samples=n).sample(0), np.arange(n) < n // 5
+    predictions = []
+    for response in (data.y, data.y + 40 * held_out):
+        search = search_of(data.X, response, loss, path, "squared_error")
+        residuals = search.held_out(search.candidate(0.1, 0.5))
+        predictions.append((response - residuals)[held_out])
+    assert_allclose(*predictions, atol=1e-9)
+
+
+@pytest.mark.parametrize("pilot", [None, RobustLasso(0.1)], ids=["tuned", "given"])
+def test_held_out_responses_do_not_reach_their_fold_through_the_weights(pilot):
+    held_out, predictions = np.arange(N) < N // 5, []
+    settings = Settings.of(RobustLassoCV(lams=[0.1], robustness=0.5))
+    for response in (y, y + 40 * held_out * X[:, 5]):
+        search = search_of(X, response)
+        first = lasso_pilot(search, settings) if pilot is None else given_pilot(search, pilot, None)
+        selection = select(search, settings, first, weight_floor=0.0, refit=True)
+        predictions.append((response - selection.residuals)[held_out])
+    assert_allclose(*predictions, atol=1e-9)
+
+
+def test_errors_are_those_of_fits_that_never_saw_the_rows():
+    options = {"lams": [0.1], "robustness": 0.5, "scoring": "squared_error", "tol": 1e-13}
+    fit = RobustLassoCV(cv=KFold(5), fit_intercept=False, **options).fit(X, y)
+    alone = RobustLasso(0.1, robustness=0.5, fit_intercept=False)
+    errors = (y - cross_val_predict(alone, X, y, cv=KFold(5))) ** 2
+    assert_allclose(fit.cv_results_["mean_error"], errors.mean(), rtol=1e-6)
+    assert_allclose(fit.cv_results_["se_error"], sem(errors), rtol=1e-6)
+
+
+# Errors of mean 10 with a large part that all candidates share, and noise of standard error 1.
+SHARED = 10 + 9 * np.resize([1.0, 1.0, -1.0, -1.0], N)
+NOISE = np.resize([1.0, -1.0], N) * np.sqrt(N - 1)
+LUCK = 10 * np.log(P) / N
+
+
+def chosen(rule, *candidates):
+    """Choose among (size, excess, its standard error), followed by the best, of ten columns."""
+    sizes, excess, se = np.array([*candidates, (10, 0, 0)], dtype=float).T
+    errors = SHARED + excess[:, None] + se[:, None] * NOISE
+    lams = np.arange(sizes.size, 0.0, -1)
+    return choose(search_of(X, y).folds, Surface(lams, np.ones(sizes.size), sizes, errors), rule)
+
+
+@pytest.mark.parametrize(
+    ("excess", "se", "is_taken"),
+    [(0.49, 0.5, True), (0.51, 0.5, False), (0.99 * LUCK, 0, True), (1.01 * LUCK, 0, False)],
+)
+def test_paired_se_allows_the_differences_standard_error_or_luck(excess, se, is_taken):
+    assert chosen("paired_se", (3, excess, se)) == (0 if is_taken else 1)
+    assert chosen("one_se", (3, excess, se)) == 0  # the errors' own standard error is 0.9
+    assert chosen("min", (3, excess, se)) == 1
+
+
+def test_paired_se_takes_the_fewest_columns_and_then_the_lowest_error():
+    assert (
+        chosen("paired_se", (1, 5, 1), (3.2, 0.9, 1), (2.8, 0.8, 1), (3, 0.85, 1), (4, 0.1, 1)) == 2
+    )
+
+
+def test_paired_se_is_the_default_of_the_adaptive_estimator():
+    design, sizes = RegressionDesign(N, np.r_[3.0, 2.0 / np.arange(1, 30)]), []
+    for data in map(design.sample, range(4)):
+        fits = [
+            AdaptiveRobustLassoCV(fallback=False, **rule).fit(data.X, data.y)
+            for rule in ({}, {"rule": "paired_se"}, {"rule": "min"})
+        ]
+        assert_array_equal(fits[0].coef_, fits[1].coef_)
+        sizes.append([fit.get_support().sum() for fit in fits[1:]])
+    paired, lowest = np.sum(sizes, axis=0)
+    assert paired < lowest
+
+
+@pytest.mark.parametrize(
+    ("repeats", "excess", "falls_back"),
+    [(4, 0.9, False), (4, 1.1, True), (3, 0.9, True), (3, -0.9, True), (3, -1.1, False)],
+)
+def test_the_fallback_asks_more_of_a_selection_that_the_folds_do_not_repeat(
+    repeats, excess, falls_back
+):
+    search, settings = search_of(X, y), Settings.of(RobustLassoCV())
+    pilot = lasso_pilot(search, settings)
+    selection = select(search, settings, pilot, weight_floor=0.0, refit=True)
+    support = selection.tuning.fit.coefs[0] != 0
+    errors = search.target.errors(search.held_out(pilot.fold_fits)) + excess + NOISE
+    staged = replace(
+        selection,
+        tuning=replace(selection.tuning, errors=errors),
+        fold_supports=[support] * repeats + [~support] * (5 - repeats),
+    )
+    fit = fall_back(search, pilot, staged).fit
+    assert (fit is not None) == falls_back
+    if falls_back:
+        assert_array_equal(fit.coefs, pilot.fit.coefs)
+
+
+def test_the_pilot_is_what_the_plain_estimator_fits():
+    pilot, alone = AdaptiveRobustLassoCV().fit(X, y).pilot_, RobustLassoCV().fit(X, y)
+    np.testing.assert_equal(vars(pilot), vars(alone))
+
+
+@given(seed=st.integers(0, 2**32), n=st.integers(9, 300), wild=st.integers(0, 4))
+def test_the_corner_solves_its_equation_however_wild_some_residuals_are(seed, n, wild):
+    residuals = np.random.default_rng(seed).normal(size=n) * np.where(np.arange(n) < wild, 1e100, 1)
+    corner = adaptive_corner(residuals, np.ones(n), n)
+    clipped = np.minimum(np.abs(residuals - np.median(residuals)) / corner, 1)
+    assert clipped @ clipped == pytest.approx(np.log(n))
+
+
+def test_there_is_no_corner_when_almost_all_residuals_are_zero():
+    assert adaptive_corner(np.r_[1.0, 2.0, np.zeros(98)], np.ones(100), 100) == 0
