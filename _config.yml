@@ -41,6 +41,8 @@ sphinx:
     # Sentences computed by `say` hold math, which the default, CommonMark, would leave raw.
     nb_render_markdown_format: myst
     nb_merge_streams: true
+    nb_code_prompt_show: "Show {type}"
+    nb_code_prompt_hide: "Hide {type}"
     nb_execution_show_tb: true
     # As in JupyterLab, $$...$$ needs no blank lines around it.
     myst_dmath_double_inline: true

@@ -44,10 +44,13 @@ def run(path, cell_id):
     shown = []
     chapter.display = lambda output: shown.append(output.data)
     plt.show = lambda: plt.close("all")
-    namespace = {"__name__": "__main__", "shown": shown, "display": chapter.display}
+    namespace = {"__name__": "__main__", "display": chapter.display}
     warnings.simplefilter("error", UserWarning)
     warnings.simplefilter("error", RuntimeWarning)
-    for source in steps(notebook, cell):
+    sources = steps(notebook, cell)
+    for source in sources:
+        if source is sources[-1]:  # Not earlier, as a chapter may use the name too.
+            namespace["shown"] = shown
         try:
             exec(compile(source, "<cell>", "exec"), namespace)
         except Exception as error:
