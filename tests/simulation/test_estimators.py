@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import KFold
@@ -53,6 +54,26 @@ def test_unseeded_estimators_and_splitters_are_seeded_by_the_study():
     pd.testing.assert_frame_equal(run(methods), run(methods), check_exact=True)
     assert methods["order"].random_state is None
     assert methods["folds"].cv.random_state is None
+
+
+class Guess(BaseEstimator):
+    """Ignores the data, so that its error shows its seed."""
+
+    def __init__(self, random_state=None):
+        self.random_state = random_state
+
+    def fit(self, X, y):
+        self.coef_ = np.random.default_rng(self.random_state).normal(size=X.shape[1])
+        return self
+
+
+def test_an_estimators_seed_differs_by_study_scenario_and_repetition_unless_it_is_given():
+    scenarios, methods = {"a": DESIGN, "b": DESIGN}, {"free": Guess(), "fixed": Guess(7)}
+    results = pd.concat(
+        simulate(scenarios, methods, repetitions=3, seed=seed, n_jobs=1) for seed in (0, 1, 1)
+    )
+    distinct = results.query("quantity == 'l2'").groupby("method")["value"].nunique()
+    assert distinct.to_dict() == {"free": 2 * 2 * 3, "fixed": 1}
 
 
 def test_a_frozen_pilot_is_used_as_it_is():

@@ -90,6 +90,12 @@ def test_a_changed_study_reuses_nothing(tmp_path, computed, change):
     assert len(computed) == 4
 
 
+def test_methods_that_differ_only_in_an_operator_share_no_results(tmp_path):
+    plus = run(tmp_path, methods={"m": lambda data, rng: {"x": data[0] + 1}})
+    minus = run(tmp_path, methods={"m": lambda data, rng: {"x": data[0] - 1}})
+    np.testing.assert_allclose(plus["value"] - minus["value"], 2)
+
+
 @pytest.mark.parametrize(
     ("target", "value"),
     [
