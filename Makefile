@@ -2,6 +2,8 @@
 
 REPETITIONS ?= 1000
 DOWNLOAD ?= yes
+# The repository's https address, for the book's links to it and to Binder.
+REPOSITORY =
 VENV ?= .venv
 BENCHMARK_VENV ?= .venv-benchmark
 
@@ -17,7 +19,7 @@ RUN := $(VENV)/bin/python
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 WORKERS := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-# Chapters run in notebooks/, so the folders they are given must be absolute.
+# Chapters run in other folders, so the folders they are given must be absolute.
 DATA := $(or $(ROBUSTLASSO_DATA),data)
 override ROBUSTLASSO_DATA := $(if $(filter /% ~%,$(firstword $(DATA))),,$(CURDIR)/)$(DATA)
 export ROBUSTLASSO_DATA
@@ -25,6 +27,8 @@ export ROBUSTLASSO_DATA
 unexport PYTHONDONTWRITEBYTECODE
 book lab: export ROBUSTLASSO_REPETITIONS := $(REPETITIONS)
 book lab: export ROBUSTLASSO_STORE := $(CURDIR)/_build/store
+book: export ROBUSTLASSO_REPOSITORY := $(or $(REPOSITORY),$(ROBUSTLASSO_REPOSITORY))
+lab: export ROBUSTLASSO_RECORD := $(CURDIR)/_build/record.json
 book lab reproduce: export ROBUSTLASSO_OFFLINE := $(if $(filter yes,$(DOWNLOAD)),$(ROBUSTLASSO_OFFLINE),1)
 
 .PHONY: help book test lab reproduce benchmark lint test-exercises test-site test-install pins clean
@@ -58,7 +62,7 @@ lint: $(VENV)/.installed ## Check style and types
 test-exercises: $(VENV)/.installed ## Do each chapter's exercises, and check their solutions
 	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(RUN) -m pytest -q -m exercise tests/book $(WORKERS)
 
-test-site: $(VENV)/.installed ## Test the built book in Chromium
+test-site: $(VENV)/.installed ## Test the built book, and the chapters in JupyterLab, in Chromium
 	$(RUN) -m pytest -q -m site tests/site
 
 test-install: $(VENV)/.installed ## Install the last commit into empty environments and use it

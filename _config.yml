@@ -8,6 +8,8 @@ exclude_patterns: [_build, ".*", "**/.*", build, dist, tests, data, requirements
 
 execute:
   execute_notebooks: cache
+  # Each chapter runs in an empty folder, as a downloaded one would.
+  run_in_temp: true
   stderr_output: error
   timeout: 3600
 
@@ -35,6 +37,8 @@ sphinx:
   local_extensions:
     build_hooks: book/_ext
     plain_markdown: book/_ext
+    record: book/_ext
+    repository: book/_ext
   recursive_update: true
   config:
     language: en

@@ -4,6 +4,7 @@ parts:
   - caption: Start
     chapters:
       - file: notebooks/quickstart
+      - file: notebooks/install
       - file: notebooks/losses
   - caption: Theory
     chapters:
@@ -33,6 +34,20 @@ parts:
   - caption: Reference
     chapters:
       - file: book/api
+        sections:
+          - file: book/api/estimators
+          - file: book/api/knockoffs
+          - file: book/api/losses
+          - file: book/api/exceptions
+          - file: book/api/plotting
+          - file: book/api/style
+          - file: book/api/diagnostics
+          - file: book/api/datasets
+          - file: book/api/distributions
+          - file: book/api/metrics
+          - file: book/api/simulation
+          - file: book/api/paper
+          - file: book/api/theory
       - file: book/cite
       - file: notebooks/build_record
       - file: book/references

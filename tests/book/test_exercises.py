@@ -1,5 +1,8 @@
 """Each exercise can be done, in an empty folder, and its solution is right."""
 
+import ast
+import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 RUNNER = Path(__file__).with_name("run_exercise.py")
+steps = runpy.run_path(RUNNER)["steps"]
 EXERCISES = [
     pytest.param(path, cell.id, id=f"{path.stem}-{cell.id}")
     for path in sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
@@ -27,3 +31,46 @@ def attempt(path, cell_id, folder):
 def test_solution_holds(path, cell_id, tmp_path):
     result = attempt(path, cell_id, tmp_path)
     assert result.returncode == 0, result.stderr
+
+
+def chapter(**exercise):
+    code = ["SIZE = 1", "from math import sqrt", "root = sqrt(SIZE)", "root = None"]
+    cells = [nbformat.v4.new_code_cell(source, id=f"c{i}") for i, source in enumerate(code)]
+    text = "**Try it.**\n\n```python\ntwice = 2 * root\n```"
+    cells.append(nbformat.v4.new_markdown_cell(text, id="task", metadata={"exercise": exercise}))
+    return nbformat.v4.new_notebook(cells=cells)
+
+
+@pytest.mark.exercise
+def test_a_wrong_solution_is_noticed(tmp_path):
+    check = ["assert twice == 6", "assert twice == 7, 'wrong solution'"]
+    notebook = chapter(replace={"SIZE = 1": "SIZE = 9"}, until="c2", check=check)
+    nbformat.write(notebook, tmp_path / "chapter.ipynb")
+    result = attempt("chapter.ipynb", "task", tmp_path)
+    assert result.returncode != 0
+    assert "AssertionError: wrong solution" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"replace": {"SIZE = 2": "SIZE = 9"}}, "must occur once"),
+        ({"replace": {"root =": "other ="}}, "must occur once"),
+        ({"skip": ["c9"]}, "ids of code cells"),
+        ({"replaces": {}}, "only the keys"),
+        ({"check": ["root == 3"]}, "asserts nothing"),
+    ],
+)
+def test_an_exercise_that_would_test_nothing_is_refused(fault, message):
+    notebook = chapter(**{"check": ["assert root"]} | fault)
+    with pytest.raises(AssertionError, match=message):
+        steps(notebook, notebook.cells[-1])
+
+
+@pytest.mark.parametrize(("path", "cell_id"), EXERCISES)
+def test_exercise_fits_its_chapter(path, cell_id):
+    notebook = nbformat.read(path, 4)
+    (cell,) = [cell for cell in notebook.cells if cell.id == cell_id]
+    assert re.search(r"<summary>Solution</summary>\n\n.+\n\n</details>", cell.source, re.DOTALL)
+    for source in steps(notebook, cell):
+        ast.parse(source)

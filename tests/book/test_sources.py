@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
@@ -64,7 +65,17 @@ def test_raw_directives_would_be_noticed(text):
     assert MYST_ONLY.search(text)
 
 
+def test_every_public_module_has_a_page_in_the_reference():
+    pages = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("book/api/*.md"))
+    documented = set(re.findall(r"automodule:: (\S+)", pages))
+    offered = {name for page in documented for name in import_module(page).__all__}
+    for path in ROOT.glob("robustlasso/**/*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        if not re.search(r"\.(_|compendium|solver)", name):
+            assert set(import_module(name).__all__) <= offered, f"Give {name} a page in book/api/."
+
+
 def test_every_page_is_in_the_table_of_contents():
-    files = [*NOTEBOOKS, *ROOT.glob("book/*.md")]
+    files = [*NOTEBOOKS, *ROOT.glob("book/**/*.md")]
     pages = {path.relative_to(ROOT).with_suffix("").as_posix() for path in files}
     assert pages == set(parse_toc_yaml(ROOT / "_toc.yml"))

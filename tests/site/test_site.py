@@ -77,16 +77,33 @@ def test_internal_links_lead_somewhere(site, page):
 
 
 def test_every_public_name_is_in_the_reference(site):
-    documented = anchors(site / "book" / "api.html")
+    documented = set().union(*map(anchors, site.glob("book/api/*.html")))
     modules = [name.removeprefix("module-") for name in documented if name.startswith("module-")]
     assert "robustlasso" in modules
-    missing = [
-        f"{module}.{name}"
+    public = {
+        f"{module}.{name}": getattr(import_module(module), name)
         for module in modules
         for name in import_module(module).__all__
-        if not name.startswith("_") and not {f"{module}.{name}", f"robustlasso.{name}"} & documented
-    ]
-    assert not missing
+        if not name.startswith("_")
+    }
+    # A name that two modules offer is described once.
+    described = {id(value) for name, value in public.items() if name in documented}
+    assert not [name for name, value in public.items() if id(value) not in described]
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_each_plot_is_a_figure_with_a_caption(site, page):
+    article = parsed(site / f"{page}.html").select_one("article.bd-article")
+    assert not article.select(".figure-caption")
+    assert len(article.select(".cell_output img")) == len(article.select(".cell_output figcaption"))
+
+
+def test_the_front_page_gives_its_verdict_on_the_first_screen(tab):
+    tab.set_viewport_size(SCREENS["desktop"])
+    tab.goto(f"{PAGES[0]}.html")
+    assert tab.locator("article a[href='https://arxiv.org/abs/2011.01591']").is_visible()
+    findings = tab.locator("article .cell_output ul").first.bounding_box()
+    assert findings["y"] + findings["height"] < SCREENS["desktop"]["height"]
 
 
 @pytest.mark.parametrize("page", NOTEBOOKS)

@@ -1,0 +1,86 @@
+"""A downloaded chapter, changed as its exercise asks, in the real JupyterLab."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+pytestmark = pytest.mark.site
+
+CHAPTER = Path(__file__).parents[2] / "notebooks" / "losses.ipynb"
+SETTINGS = {
+    # Draw every cell, not only those in view, and do not ask for Jupyter's news.
+    "notebook-extension/tracker": {"windowingMode": "none"},
+    "apputils-extension/notification": {"fetchNews": "false"},
+}
+PATIENCE = 120  # seconds
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """JupyterLab on loopback, with settings of its own, serving the empty folder `work`."""
+    (tmp_path / "work").mkdir()
+    for name, values in SETTINGS.items():
+        path = tmp_path / "config/lab/user-settings/@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(json.dumps(values))
+    folders = {"JUPYTER_CONFIG_DIR": tmp_path / "config", "JUPYTER_RUNTIME_DIR": tmp_path / "run"}
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += ["--port=0", "--LabApp.extension_manager=readonly"]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    environment = os.environ | folders | {"ROBUSTLASSO_STRICT": ""}
+    with subprocess.Popen(command, cwd=tmp_path / "work", env=environment) as server:
+        try:
+            # The server writes its address, and then this page.
+            deadline = time.monotonic() + PATIENCE
+            while not list(tmp_path.glob("run/jpserver-*-open.html")):
+                assert server.poll() is None and time.monotonic() < deadline, "It did not start."
+                time.sleep(0.2)
+            yield json.loads(next(tmp_path.glob("run/jpserver-*.json")).read_text())
+        finally:
+            server.terminate()
+
+
+def test_a_reader_can_do_an_exercise(lab, browser, tmp_path):
+    notebook = nbformat.read(CHAPTER, 4)
+    (exercise,) = [cell.metadata.exercise for cell in notebook.cells if "exercise" in cell.metadata]
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in code:
+        for old, new in exercise["replace"].items():
+            cell.source = cell.source.replace(old, new)
+    notebook.cells.append(nbformat.v4.new_markdown_cell("[Back up](losses.ipynb#figure-1)"))
+    nbformat.write(notebook, tmp_path / "work" / CHAPTER.name)
+    folded = sum(bool(cell.metadata.get("tags")) for cell in code)
+    figures = sum("mystnb" in cell.metadata for cell in code)
+    assert folded and figures
+    wait = {"timeout": 1000 * PATIENCE}
+
+    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
+        context.route(lambda url: not url.startswith(lab["url"]), lambda route: route.abort())
+        tab = context.new_page()
+        tab.goto(f"{lab['url']}lab/tree/{CHAPTER.name}?token={lab['token']}", **wait)
+        expect(tab.locator(".jp-StatusBar-Widget")).to_contain_text("| Idle", **wait)
+        expect(tab.locator(".jp-CodeCell .jp-InputPlaceholder")).to_have_count(folded, **wait)
+
+        tab.get_by_role("menuitem", name="Run", exact=True).click()
+        tab.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+        outputs = tab.locator(".jp-OutputArea-output")
+        expect(outputs.last).to_contain_text("The price is on the right", **wait)
+        expect(outputs.locator("img")).to_have_count(figures)
+        expect(outputs.locator(".figure-caption:visible")).to_have_count(figures)
+        expect(outputs.locator("blockquote")).to_contain_text("this run does not show it")
+        assert not tab.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
+
+        solution = tab.locator(".jp-RenderedMarkdown details")
+        expect(solution.locator("p").first).to_be_hidden()
+        solution.locator("summary").click()
+        expect(solution.locator("mjx-container").first).to_be_visible()
+
+        tab.get_by_role("link", name="Back up").click()
+        expect(tab.locator(".jp-RenderedMarkdown p", has_text="the four laws.")).to_be_in_viewport()
