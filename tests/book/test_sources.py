@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -16,6 +17,9 @@ MYST_ONLY = re.compile(
     r"^\s*(```+\{|:::|\([\w:-]+\)=)|\{[\w:-]+\}`|\\(re)?newcommand|\\def\b", re.M
 )
 DRAWS = re.compile(r"\b(plt\.(subplots|subplot_mosaic|figure|show)|sns\.\w+plot|plot_\w+)\(")
+# What `pip install ".[plot,dask]" jupyterlab` brings, of all that a chapter might import.
+INSTALLED = {"robustlasso", "numpy", "scipy", "pandas", "sklearn", "joblib", "threadpoolctl"}
+INSTALLED |= {"matplotlib", "seaborn", "statsmodels", "dask", "distributed", "IPython"}
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -44,6 +48,13 @@ def test_notebook_has_only_plain_markdown(path):
     assert not cells(path, "raw")
     assert not [cell.source for cell in cells(path, "markdown") if MYST_ONLY.search(cell.source)]
     assert not [cell.source for cell in cells(path, "code") if "glue(" in cell.source]
+
+
+@each_notebook
+def test_notebook_needs_only_what_the_install_page_names(path):
+    code = "\n".join(cell.source for cell in cells(path, "code"))
+    imported = set(re.findall(r"^\s*(?:from|import) (\w+)", code, flags=re.M))
+    assert imported <= INSTALLED | sys.stdlib_module_names
 
 
 @each_notebook
