@@ -20,13 +20,10 @@ def distinct_records(
     """
     rows = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
     records = np.column_stack([X[rows], y[rows]])
-    order = np.argsort(records[:, 0])
-    if not np.diff(records[order, 0]).all():
-        order = np.lexsort(records.T[::-1])
-    is_new = np.append(True, (records[order[1:]] != records[order[:-1]]).any(axis=1))
+    _, first, inverse = np.unique(records, axis=0, return_index=True, return_inverse=True)
     places = np.zeros(len(X), dtype=np.int64)
-    places[rows[order]] = np.cumsum(is_new) - 1
-    return rows[order[is_new]], places
+    places[rows] = inverse.ravel()
+    return rows[first], places
 
 
 def covariance_of(
