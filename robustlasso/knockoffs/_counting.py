@@ -15,7 +15,7 @@ PLAIN_P_VALUE = 1e-8
 
 
 def default_count(n_features: int, fdr: float, offset: int) -> int:
-    """Return the paper's 0.3p for its rule, else enough for ten discoveries, or p/10 if fewer.
+    """Return the paper's 0.3p for offset 0, else enough for ten discoveries, or p/10 if fewer.
 
     R discoveries need r + 1 ≥ p / (fdr·R). Yet more knockoffs would spoil the fit itself.
     """

@@ -57,7 +57,7 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         The default is ``max(p, 100) / (10 * fdr)``, or the paper's 0.3p with ``offset=0``.
     offset : {1, 0}, default=1
         Added to the count of knockoffs above the threshold. Only 1 controls the false discovery
-        rate; the paper's counting filter uses 0.
+        rate. The paper prints no formula for its counting rule; 0 gives our reading of it.
     covariance : array-like of shape (n_features, n_features) or estimator, default=None
         The covariance of a row of X; a DataFrame is matched by name. None shrinks the sample
         correlation towards the identity (Ledoit–Wolf). An estimator from ``sklearn.covariance``

@@ -55,7 +55,8 @@ def counting_threshold(
     fdr : float, default=0.05
         The nominal false discovery rate.
     offset : {0, 1}, default=1
-        1 controls the false discovery rate. 0, the rule of Hermann and Holzmann, does not.
+        1 controls the false discovery rate, and 0 does not. Hermann and Holzmann print no
+        formula for their counting rule; 0 gives our reading of it.
 
     Returns
     -------
