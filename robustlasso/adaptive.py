@@ -93,6 +93,32 @@ class AdaptiveRobustLasso(SparseRegressor):
         The weights.
     coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_
         As for :class:`RobustLasso`.
+
+    See Also
+    --------
+    AdaptiveRobustLassoCV : Chooses the penalties and the robustness by cross-validation.
+    RobustLasso : The default pilot.
+    adaptive_weights : The weights that a pilot gives.
+
+    References
+    ----------
+    Hermann and Holzmann (2020). Support estimation and sign recovery in high-dimensional
+    heteroscedastic mean regression. arXiv:2011.01591.
+
+    Zou (2006). The adaptive lasso and its oracle properties.
+
+    Examples
+    --------
+    The second step drops the false columns that the pilot keeps.
+
+    >>> from robustlasso import AdaptiveRobustLasso
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[3, -2] + [0] * 48, errors="t").sample(0)
+    >>> model = AdaptiveRobustLasso().fit(data.X, data.y)
+    >>> len(model.pilot_.summary()) > 2
+    True
+    >>> model.summary()["sign"].to_dict()
+    {'x0': 1, 'x1': -1}
     """
 
     def __init__(

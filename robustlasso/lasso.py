@@ -63,6 +63,34 @@ class RobustLasso(SparseRegressor):
         The largest violation of the optimality conditions, as a share of `lam`. If nothing is
         penalised, it is a share of a thousandth of the mean of :math:`\min(|y_i - m|, 1/\alpha)`,
         with :math:`m` the median. A violation within rounding error counts as 0.
+
+    See Also
+    --------
+    RobustLassoCV : Chooses `lam` and `robustness` by cross-validation.
+    AdaptiveRobustLasso : Goes on from this fit to the paper's estimator.
+    robust_lasso_path : The fits at many penalties.
+
+    References
+    ----------
+    Hermann and Holzmann (2020). Support estimation and sign recovery in high-dimensional
+    heteroscedastic mean regression. arXiv:2011.01591.
+
+    Fan, Li and Wang (2017). Estimation of high dimensional mean regression in the absence of
+    symmetry and light tail assumptions.
+
+    Tibshirani (1996). Regression shrinkage and selection via the lasso.
+
+    Examples
+    --------
+    One wild response leaves the fit in place.
+
+    >>> from robustlasso import RobustLasso
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[3, -2] + [0] * 48, errors="t").sample(0)
+    >>> y = data.y.copy()
+    >>> y[0] = 1e6
+    >>> RobustLasso(0.1).fit(data.X, y).coef_[:4].round()
+    array([ 3., -2.,  0.,  0.])
     """
 
     def __init__(
@@ -147,6 +175,33 @@ def robust_lasso_path(
     -------
     RegularizationPath
         Penalties, coefficients, intercepts and the accuracy reached.
+
+    See Also
+    --------
+    RobustLasso : The fit at one penalty.
+    RobustLassoCV : Chooses a penalty by cross-validation.
+    robustlasso.plotting.plot_path : Draws the result.
+
+    References
+    ----------
+    Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+    via coordinate descent.
+
+    Yi and Huang (2017). Semismooth Newton coordinate descent algorithm for elastic-net penalized
+    Huber loss regression and quantile regression.
+
+    Examples
+    --------
+    As the penalty falls, the two true columns enter, and then false ones.
+
+    >>> from robustlasso import robust_lasso_path
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[3, -2] + [0] * 48, errors="t").sample(0)
+    >>> path = robust_lasso_path(data.X, data.y, n_lams=4, lam_min_ratio=0.1)
+    >>> (path.coefs != 0).sum(axis=1).tolist()
+    [0, 2, 7, 23]
+    >>> path.coefs[1].nonzero()[0].tolist()
+    [0, 1]
     """
     chosen_loss = Loss(loss, robustness)
     check.check_number("tol", tol, positive=True)

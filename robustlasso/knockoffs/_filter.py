@@ -100,6 +100,36 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     does not count as false. With an estimated covariance, or columns that are not Gaussian,
     there is no such guarantee: the rate can exceed `fdr` by an amount that grows with the error
     in each column's distribution given the others (Barber, Candès and Samworth, 2020).
+
+    See Also
+    --------
+    AdaptiveRobustLassoCV : A short list of columns, with no bound on its error rate.
+    robustlasso.knockoffs.knockoff_statistics : The statistics, for knockoffs of your own.
+    robustlasso.plotting.plot_knockoff_statistics : Draws the statistics and the threshold.
+
+    References
+    ----------
+    Barber and Candès (2015). Controlling the false discovery rate via knockoffs.
+
+    Candès, Fan, Janson and Lv (2018). Panning for gold: 'model-X' knockoffs for high dimensional
+    controlled variable selection.
+
+    Barber, Candès and Samworth (2020). Robust inference with knockoffs.
+
+    Weinstein, Su, Bogdan, Barber and Candès (2023). A power analysis for model-X knockoffs with
+    ℓₚ-regularized statistics.
+
+    Ren and Barber (2024). Derandomised knockoffs: leveraging e-values for false discovery rate
+    control.
+
+    Examples
+    --------
+    >>> from robustlasso import KnockoffFilter
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> data = RegressionDesign(200, coef=[2, -2] * 4 + [0] * 42, errors="t").sample(0)
+    >>> selector = KnockoffFilter(fdr=0.2, random_state=0).fit(data.X, data.y)
+    >>> selector.signs_[:8]
+    array([ 1, -1,  1, -1,  1, -1,  1, -1])
     """
 
     def __init__(
