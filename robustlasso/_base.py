@@ -8,10 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
+from robustlasso._frames import column_labels
+from robustlasso._labels import record_columns, variable_index, warn_of_row_order
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
 from robustlasso.solver._problem import Problem, RegularizationPath
 
@@ -36,40 +39,38 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
     tol: float
     max_iter: int
 
-    def _prepare(self, X: MatrixLike, y: Any, sample_weight: Any) -> Problem:
+    def _prepare(self, X: MatrixLike, y: Any, sample_weight: Any, **metadata: Any) -> Problem:
         check.check_number("tol", self.tol, positive=True)
         check.check_count("max_iter", self.max_iter)
-        names = check.column_labels(X)
-        X = check.check_features(self, X, reset=True)
         return Problem(
-            X,
-            check.check_response(y, X.shape[0]),
-            check.check_sample_weight(sample_weight, X.shape[0]),
+            *check.check_data(X, y, sample_weight, **metadata),
             fit_intercept=check.check_flag("fit_intercept", self.fit_intercept),
             standardize=check.check_flag("standardize", self.standardize),
-            names=names,
+            names=column_labels(X),
         )
 
     def _keep(self, problem: Problem, path: RegularizationPath) -> None:
         """Store the path's last fit."""
-        self.n_features_in_ = problem.X.shape[1]
-        if problem.names is not None and all(type(name) is str for name in problem.names):
-            self.feature_names_in_ = np.asarray(problem.names, dtype=object)
+        record_columns(self, problem.X.shape[1], problem.names)
         self.coef_ = path.coefs[-1].copy()
         self.intercept_ = float(path.intercepts[-1])
         self.standardized_coef_ = self.coef_ * problem.penalty_scale
         self.n_iter_ = int(path.n_iters[-1])
         self.kkt_violation_ = float(path.kkt_violations[-1])
         self._column_scale_ = problem.scale
-        self._column_labels_ = problem.names
 
     def predict(self, X: MatrixLike) -> FloatArray:
         """Return the estimated conditional mean for each row of X."""
         check_is_fitted(self)
-        names = check.column_labels(X)
-        X = check.check_features(self, X, reset=False)
-        check.reject_non_finite(X, names)
-        return X @ self.coef_ + self.intercept_
+        return check.check_new_rows(self, X) @ self.coef_ + self.intercept_
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the coefficient of determination, R², of the predictions for X."""
+        predicted = self.predict(X)
+        response = check.check_response(y, predicted.size, warn_if_column=False)
+        weight = check.check_sample_weight(sample_weight, predicted.size)
+        warn_of_row_order({"X": X, "y": y, "sample_weight": sample_weight})
+        return float(r2_score(response, predicted, sample_weight=weight))
 
     def get_support(self, indices: bool = False) -> BoolArray | IntArray:
         """Return a mask of the selected columns, or their `indices`."""
@@ -83,17 +84,15 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         in the mean for one standard deviation of the variable.
         """
         check_is_fitted(self)
-        labels = self._column_labels_
         table = pd.DataFrame(
             {
                 "sign": np.sign(self.coef_).astype(int),
                 "coefficient": self.coef_,
                 "per_sd": self.coef_ * self._column_scale_,
             },
-            index=[f"x{j}" for j in range(self.coef_.size)] if labels is None else list(labels),
+            index=variable_index(self),
         )
-        selected = table[self.coef_ != 0].rename_axis("variable")
-        return selected.sort_values("per_sd", key=abs, ascending=False)
+        return table[self.coef_ != 0].sort_values("per_sd", key=abs, ascending=False)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -10,11 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_array, column_or_1d, validate_data
+from sklearn.utils.validation import check_array, column_or_1d
 
+from robustlasso._frames import (
+    TEXT_REMEDY,
+    TIME_REMEDY,
+    column_labels,
+    frame_values,
+    holds_times,
+    listing,
+    missing_as_nan,
+)
+from robustlasso._labels import compare_columns, flat, positions_in, warn_of_row_order
 from robustlasso._typing import FloatArray, MatrixLike
-
-_TIME_REMEDY = "Convert them to numbers in a unit of your choice, such as days."
 
 
 def check_number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -51,16 +59,20 @@ def check_grid(name: str, values: Any) -> FloatArray:
     return np.array([check_number(f"Each value of {name}", value) for value in grid.tolist()])
 
 
-def check_matrix(X: MatrixLike) -> MatrixLike:
+def check_matrix(X: MatrixLike, *, name: str = "X") -> MatrixLike:
     """Return X as float64, contiguous or CSC, copying only if it is not that already.
 
     Finiteness is left to the solver's first pass over X; see `reject_non_finite`.
     """
     if not (type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size):
-        X = _unmasked(X)
-        _reject_text(X)
+        labels = column_labels(X)
+        if labels is not None:
+            X = frame_values(X, labels, name)
+        elif isinstance(X, np.ndarray | list | tuple):
+            X = missing_as_nan(X)
+            _reject_text(X, name)
         X = check_array(
-            X, accept_sparse="csc", dtype=np.float64, ensure_all_finite=False, input_name="X"
+            X, accept_sparse="csc", dtype=np.float64, ensure_all_finite=False, input_name=name
         )
     if not isinstance(X, np.ndarray):
         if not X.has_canonical_format:
@@ -70,38 +82,21 @@ def check_matrix(X: MatrixLike) -> MatrixLike:
     return X if X.flags.forc else np.ascontiguousarray(X)
 
 
-def _unmasked(values: Any) -> Any:
-    """Turn a masked array's hidden entries into NaN, so that they are reported as missing."""
-    return (
-        np.ma.filled(values.astype(np.float64), np.nan) if np.ma.isMaskedArray(values) else values
-    )
+def _reject_text(array: Any, name: str) -> None:
+    kind = array.dtype.kind
+    if kind in "US" or (kind == "O" and any(isinstance(x, str) for x in array.flat)):
+        raise ValueError(
+            f"{name} has columns of text (strings), which are not numeric. {TEXT_REMEDY}"
+        )
+    _reject_times(array, name)
 
 
-def _reject_text(X: MatrixLike) -> None:
-    remedy = "Drop them, or encode them as numbers, for example with pandas.get_dummies."
-    if isinstance(X, pd.DataFrame):
-        names = [
-            name
-            for position, (name, dtype) in enumerate(X.dtypes.items())
-            if not pd.api.types.is_numeric_dtype(dtype) and not _holds_numbers(X.iloc[:, position])
-        ]
-        if names:
-            raise ValueError(f"X has columns that are not numeric: {_some(names)}. {remedy}")
-    elif isinstance(X, np.ndarray | list):
-        array = np.asarray(X)
-        kind = array.dtype.kind
-        if kind in "US" or (kind == "O" and any(isinstance(x, str) for x in array.flat)):
-            raise ValueError(f"X has columns of text (strings), which are not numeric. {remedy}")
-        if kind in "mM":
-            raise ValueError(f"X holds dates or durations. {_TIME_REMEDY}")
+def _reject_times(array: Any, name: str) -> None:
+    if holds_times(array):
+        raise ValueError(f"{name} holds dates or durations. {TIME_REMEDY}")
 
 
-def _holds_numbers(column: pd.Series) -> bool:
-    kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
-    return column.dtype == object and pd.api.types.infer_dtype(column) in kinds
-
-
-def reject_non_finite(X: MatrixLike, names: Any = None) -> None:
+def reject_non_finite(X: MatrixLike, names: Any = None, *, name: str = "X") -> None:
     """Raise an error that names the columns of a checked X that hold NaN or infinity, if any."""
     if sparse.issparse(X):
         entries = np.flatnonzero(~np.isfinite(X.data))
@@ -109,41 +104,56 @@ def reject_non_finite(X: MatrixLike, names: Any = None) -> None:
     else:
         columns = np.flatnonzero(~(np.isfinite(X.min(axis=0)) & np.isfinite(X.max(axis=0))))
     if columns.size:
-        labels = columns if names is None else np.asarray(names)[columns]
+        labels = columns if names is None else flat(names)[columns]
         raise ValueError(
-            f"X contains NaN or infinity, in columns {_some(labels.tolist())}. Drop those rows "
-            "or impute the values, for example with sklearn.impute.SimpleImputer."
+            f"{name} contains NaN or infinity, in columns {listing(labels.tolist())}. Drop those "
+            "rows or impute the values, for example with sklearn.impute.SimpleImputer."
         )
 
 
-def check_features(estimator: BaseEstimator, X: MatrixLike, *, reset: bool) -> MatrixLike:
-    """Check X, and record (`reset`) or compare its columns as scikit-learn does."""
-    if reset and type(X) is np.ndarray:  # has no names, so scikit-learn's slow look is needless
-        checked = check_matrix(X)
-        vars(estimator).pop("feature_names_in_", None)
-        estimator.n_features_in_ = checked.shape[1]
-        return checked
-    if isinstance(X, pd.DataFrame):  # a wrong name explains more than the values under it
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return check_matrix(X)
-    checked = check_matrix(X)
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
+def check_data(
+    X: MatrixLike, y: Any, sample_weight: Any, **metadata: Any
+) -> tuple[MatrixLike, FloatArray, FloatArray | None]:
+    """Return X, y and the weights checked, and warn if they or `metadata` seem out of step."""
+    matrix = check_matrix(X)
+    n_rows = matrix.shape[0]
+    checked = matrix, check_response(y, n_rows), check_sample_weight(sample_weight, n_rows)
+    warn_of_row_order({"X": X, "y": y, "sample_weight": sample_weight} | metadata)
     return checked
 
 
-def check_response(y: Any, n_rows: int) -> FloatArray:
+def check_new_rows(estimator: BaseEstimator, X: MatrixLike) -> MatrixLike:
+    """Return X checked, if it is finite and has the columns that `estimator` was fitted to."""
+    labels = column_labels(X)
+    if labels is not None:  # a wrong name explains more than the values under it
+        compare_columns(estimator, labels.size, labels)
+    X = check_matrix(X)
+    if labels is None:
+        compare_columns(estimator, X.shape[1], None)
+    reject_non_finite(X, labels)
+    return X
+
+
+def check_floats(name: str, values: Any) -> FloatArray:
+    """Return an array, a list or any library's Series as float64, with NaN for missing values."""
+    array = missing_as_nan(values)
+    _reject_times(array, name)
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {name} must be real.")
+    try:
+        # As objects, so that the message quotes a string alike whichever library held it.
+        return np.asarray(array.astype(object) if array.dtype.kind == "U" else array, np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be numeric ({error}). Convert it, and drop rows where it is missing."
+        ) from error
+
+
+def check_response(y: Any, n_rows: int, *, warn_if_column: bool = True) -> FloatArray:
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None.")
     if not (type(y) is np.ndarray and y.dtype == np.float64 and y.ndim == 1):
-        y = column_or_1d(_unmasked(y), warn=True)
-        if y.dtype.kind in "mM":
-            raise ValueError(f"y holds dates or durations. {_TIME_REMEDY}")
-        try:
-            y = y.astype(np.float64)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"y must be numeric ({error}). Convert it, and drop rows where it is missing."
-            ) from error
+        y = column_or_1d(y if sparse.issparse(y) else check_floats("y", y), warn=warn_if_column)
     if y.size != n_rows:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_rows} rows and {y.size} values. "
@@ -151,14 +161,14 @@ def check_response(y: Any, n_rows: int) -> FloatArray:
         )
     if not np.isfinite(y).all():
         rows = np.flatnonzero(~np.isfinite(y)).tolist()
-        raise ValueError(f"y contains NaN or infinity, in rows {_some(rows)}. Drop those rows.")
+        raise ValueError(f"y contains NaN or infinity, in rows {listing(rows)}. Drop those rows.")
     return y
 
 
 def check_sample_weight(sample_weight: Any, n_rows: int) -> FloatArray | None:
     if sample_weight is None:
         return None
-    weight = np.asarray(_unmasked(sample_weight), dtype=np.float64)
+    weight = check_floats("sample_weight", sample_weight)
     if weight.ndim == 0:
         weight = np.full(n_rows, weight)
     if weight.shape != (n_rows,):
@@ -180,7 +190,7 @@ def check_penalty_weights(weights: Any, n_columns: int, names: Any = None) -> Fl
         return np.ones(n_columns)
     if isinstance(weights, pd.Series):
         weights = _match_by_name(weights, names)
-    array = np.array(weights, dtype=np.float64)
+    array = check_floats("penalty_weights", weights).copy()
     if array.shape != (n_columns,):
         raise ValueError(
             f"penalty_weights has shape {array.shape}. "
@@ -202,26 +212,15 @@ def _match_by_name(weights: pd.Series, names: Any) -> pd.Series:
                 "Give X as a DataFrame, or the weights as an array in the order of the columns."
             )
         return weights
-    expected = pd.Index(names)
-    missing, unknown = expected.difference(weights.index), weights.index.difference(expected)
-    if len(missing) or len(unknown) or weights.index.has_duplicates:
+    positions = positions_in(weights.index, names)
+    if positions is None:
+        given, expected = flat(weights.index), flat(names)
+        missing, unknown = expected[~expected.isin(given)], given[~given.isin(expected)]
         raise ValueError(
             "penalty_weights must name each column of X once. "
-            f"Missing: {_some(missing.tolist())}; not in X: {_some(unknown.tolist())}."
+            f"Missing: {listing(missing.tolist())}; not in X: {listing(unknown.tolist())}."
         )
-    return weights.reindex(expected)
-
-
-def column_labels(X: MatrixLike) -> Any:
-    """Return a DataFrame's column labels, and None for anything else."""
-    return getattr(X, "columns", None)
-
-
-def labelled(X: MatrixLike, names: Any) -> MatrixLike:
-    """Return a checked X under its column labels again, for an estimator that may use them."""
-    if names is None or not isinstance(X, np.ndarray):
-        return X
-    return pd.DataFrame(X, columns=names, copy=False)
+    return weights.iloc[positions]
 
 
 @contextmanager
@@ -238,8 +237,3 @@ def refitting(estimator: BaseEstimator) -> Iterator[None]:
         state.clear()
         state.update(before)
         raise
-
-
-def _some(items: list[Any]) -> str:
-    shown = ", ".join(map(repr, items[:5])) or "none"
-    return shown if len(items) <= 5 else f"{shown} and {len(items) - 5} more"

@@ -4,6 +4,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
@@ -11,6 +12,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
+from robustlasso._frames import labelled
+from robustlasso._labels import are_feature_names, compare_columns, fitted_labels
 from robustlasso._typing import FloatArray, MatrixLike
 from robustlasso.exceptions import EmptyPilotWarning
 from robustlasso.lasso import RobustLasso
@@ -39,6 +42,11 @@ def fit_pilot(
     """Return a fitted clone of `pilot`, having checked that it gives a coefficient per column."""
     if not hasattr(pilot, "fit"):
         raise TypeError(f"pilot must be an estimator, such as RobustLasso(0.1), got {pilot!r}.")
+    if isinstance(X, pd.DataFrame):
+        if isinstance(pilot, FrozenEstimator) and fitted_labels(pilot.estimator) is not None:
+            compare_columns(pilot.estimator, X.shape[1], X.columns)
+        if not (isinstance(pilot, SparseRegressor) or are_feature_names(X.columns)):
+            X = X.set_axis(range(X.shape[1]), axis=1)  # scikit-learn refuses mixed labels
     fitted = clone(pilot)
     if sample_weight is None or isinstance(pilot, FrozenEstimator):
         fitted.fit(X, y, **options)
@@ -152,7 +160,7 @@ class AdaptiveRobustLasso(SparseRegressor):
         with check.refitting(self):
             problem = self._prepare(X, y, sample_weight)
             pilot = self._default_pilot() if self.pilot is None else self.pilot
-            named = check.labelled(problem.X, problem.names)
+            named = labelled(problem.X, problem.names)
             self.pilot_ = fit_pilot(pilot, named, problem.y, problem.sample_weight)
             pilot_coef = self.pilot_.coef_ * problem.penalty_scale
             self.penalty_weights_ = adaptive_weights(pilot_coef, self.weight_floor)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from robustlasso._labels import warn_of_row_order
 from robustlasso._typing import FloatArray, MatrixLike
 from robustlasso._validation import check_response
 
@@ -15,7 +16,9 @@ __all__ = ["fitted_and_residuals", "residual_tests"]
 def fitted_and_residuals(model: Any, X: MatrixLike, y: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """Return a fitted model's predictions for X, and what they leave of y."""
     fitted = np.asarray(model.predict(X))
-    return fitted, check_response(y, fitted.size) - fitted
+    residuals = check_response(y, fitted.size) - fitted
+    warn_of_row_order({"X": X, "y": y})
+    return fitted, residuals
 
 
 def residual_tests(model: Any, X: MatrixLike, y: ArrayLike) -> pd.DataFrame:

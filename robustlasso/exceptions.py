@@ -1,6 +1,6 @@
 """The estimators' warnings, as classes to filter by."""
 
-__all__ = ["EmptyPilotWarning", "GridEdgeWarning", "WildResponseWarning"]
+__all__ = ["EmptyPilotWarning", "GridEdgeWarning", "RowOrderWarning", "WildResponseWarning"]
 
 
 class EmptyPilotWarning(UserWarning):
@@ -9,6 +9,10 @@ class EmptyPilotWarning(UserWarning):
 
 class GridEdgeWarning(UserWarning):
     """Cross-validation chose the end of a grid, and a better value may lie beyond it."""
+
+
+class RowOrderWarning(UserWarning):
+    """Two pandas arguments have the same row labels in another order. Rows pair by position."""
 
 
 class WildResponseWarning(UserWarning):

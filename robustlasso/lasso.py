@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
+from robustlasso._frames import column_labels
 from robustlasso._typing import MatrixLike
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem, RegularizationPath
@@ -124,7 +125,7 @@ class RobustLasso(SparseRegressor):
         start = (self.coef_, self.intercept_) if warm else None
         with check.refitting(self):
             problem = self._prepare(X, y, sample_weight)
-            p = self.n_features_in_
+            p = problem.X.shape[1]
             weights = check.check_penalty_weights(self.penalty_weights, p, problem.names)
             if start is not None and start[0].size != p:
                 start = None
@@ -206,18 +207,14 @@ def robust_lasso_path(
     chosen_loss = Loss(loss, robustness)
     check.check_number("tol", tol, positive=True)
     check.check_count("max_iter", max_iter)
-    names = check.column_labels(X)
-    X = check.check_matrix(X)
-    n, p = X.shape
     problem = Problem(
-        X,
-        check.check_response(y, n),
-        check.check_sample_weight(sample_weight, n),
+        *check.check_data(X, y, sample_weight),
         fit_intercept=check.check_flag("fit_intercept", fit_intercept),
         standardize=check.check_flag("standardize", standardize),
-        names=names,
+        names=column_labels(X),
     )
-    weights = check.check_penalty_weights(penalty_weights, p, names)
+    n, p = problem.X.shape
+    weights = check.check_penalty_weights(penalty_weights, p, problem.names)
     start = None
     if lams is None:
         ratio: Any = (0.01 if p > n else 1e-4) if lam_min_ratio is None else lam_min_ratio

@@ -19,6 +19,7 @@ from robustlasso.cv._lasso import RobustLassoCV
 from robustlasso.cv._pilot import Pilot, given_pilot, lasso_pilot
 from robustlasso.cv._refit import refit
 from robustlasso.cv._select import select
+from robustlasso.cv._splits import split_params
 from robustlasso.cv._tuning import Tuning
 from robustlasso.exceptions import EmptyPilotWarning
 
@@ -143,6 +144,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Tune and fit, on dense or sparse X. See :meth:`RobustLassoCV.fit`."""
         check.check_number("weight_floor", self.weight_floor)
@@ -153,13 +155,14 @@ class AdaptiveRobustLassoCV(TunedRegressor):
                 "A frozen pilot has seen the held-out rows, which makes the cross-validation "
                 "error far too small. Pass the pilot unfitted."
             )
+        for_splitter = split_params(self, groups, params)
         with check.refitting(self):
-            calibration = self._calibrate(X, y, sample_weight, groups)
+            calibration = self._calibrate(X, y, sample_weight, for_splitter)
             search, settings = calibration.search, calibration.settings
             if self.pilot is None:
                 pilot = lasso_pilot(search, replace(settings, lams=None, rule="min"))
             else:
-                pilot = given_pilot(search, self.pilot, groups)
+                pilot = given_pilot(search, self.pilot, for_splitter["groups"])
             selection = select(
                 search, settings, pilot, weight_floor=self.weight_floor, refit=self.refit
             )

@@ -3,12 +3,14 @@
 import warnings
 from typing import Any
 
+from sklearn.utils.metadata_routing import UNUSED
+
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.cv._calibrate import Calibration, calibrate
-from robustlasso.cv._folds import make_splits
 from robustlasso.cv._settings import Settings
+from robustlasso.cv._splits import make_splits, splitter_router
 from robustlasso.cv._tuning import Tuning
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._problem import RegularizationPath
@@ -30,13 +32,28 @@ class TunedRegressor(SparseRegressor):
     n_jobs: int | None
     random_state: Seed
 
-    def _calibrate(self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any) -> Calibration:
+    def get_metadata_routing(self) -> Any:
+        """Return the requests of this estimator and its splitter, for scikit-learn's routing.
+
+        The splitter says whether it wants ``groups``, unless ``set_fit_request`` has said so
+        here. A number of folds wants them.
+        """
+        own = super().get_metadata_routing()
+        if own.fit.requests.get("groups") is not None:
+            return own
+        if "groups" in own.fit.requests:
+            own.fit.add_request(param="groups", alias=UNUSED)
+        return splitter_router(self).add_self_request(own)
+
+    def _calibrate(
+        self, X: MatrixLike, y: Any, sample_weight: Any, for_splitter: dict[str, Any]
+    ) -> Calibration:
         """Check everything, and run the first stage."""
         settings = Settings.of(self)
-        problem = self._prepare(X, y, sample_weight)
+        problem = self._prepare(X, y, sample_weight, **for_splitter)
         n_columns = problem.X.shape[1]
         weights = check.check_penalty_weights(self.penalty_weights, n_columns, problem.names)
-        splits = make_splits(self.cv, problem, groups, self.random_state)
+        splits = make_splits(self.cv, problem, random_state=self.random_state, **for_splitter)
         return calibrate(problem, weights, splits, settings, self.n_jobs)
 
     def _store(self, calibration: Calibration, tuning: Tuning, fit: RegularizationPath) -> None:

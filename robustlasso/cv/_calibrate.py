@@ -6,12 +6,13 @@ import numpy as np
 
 from robustlasso._summaries import effective_size
 from robustlasso._typing import BoolArray, FloatArray, IntArray
-from robustlasso.cv._folds import Folds, Split
+from robustlasso.cv._folds import Folds
 from robustlasso.cv._paths import Accuracy
 from robustlasso.cv._rules import choose
 from robustlasso.cv._scales import Scales, middle, spread
 from robustlasso.cv._search import Search, Shares
 from robustlasso.cv._settings import Settings
+from robustlasso.cv._splits import Split
 from robustlasso.cv._target import Mean
 from robustlasso.solver._problem import Problem
 

@@ -3,52 +3,18 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.model_selection import GroupKFold, check_cv
 
-from robustlasso._random import generator_of
 from robustlasso._summaries import effective_size, standard_error
-from robustlasso._typing import FloatArray, IntArray, Seed
-from robustlasso._validation import check_count
+from robustlasso._typing import FloatArray, IntArray
+from robustlasso.cv._splits import Split
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem, RegularizationPath
 
 Result = TypeVar("Result")
-Split = tuple[IntArray, IntArray]
-DEFAULT_FOLDS = 5  # what cv=None means, as in scikit-learn
-
-
-def make_splits(cv: Any, problem: Problem, groups: Any, random_state: Seed) -> list[Split]:
-    """Return training and held-out rows. A number of folds ignores rows of weight 0."""
-    n = problem.y.size
-    if groups is not None and np.shape(groups) != (n,):
-        raise ValueError(f"groups has shape {np.shape(groups)}. Give one for each of {n} rows.")
-    cv = DEFAULT_FOLDS if cv is None else cv
-    if not isinstance(cv, Integral):
-        splitter = check_cv(cv)
-        _require_rows(n, getattr(splitter, "n_splits", 2) if hasattr(splitter, "shuffle") else 2)
-        rows = np.arange(n)
-        return [(rows[a], rows[b]) for a, b in splitter.split(problem.X, problem.y, groups)]
-    count = check_count("cv", cv, minimum=2)
-    rows = np.flatnonzero(problem.weight)
-    _require_rows(rows.size, count)
-    if groups is not None:
-        parts = GroupKFold(count).split(rows, groups=np.asarray(groups)[rows])
-        return [(rows[train], rows[test]) for train, test in parts]
-    fold = generator_of(random_state).permutation(rows.size) % count
-    return [(rows[fold != k], rows[fold == k]) for k in range(count)]
-
-
-def _require_rows(n_rows: int, n_folds: int) -> None:
-    if n_rows < n_folds:
-        raise ValueError(
-            f"Too few rows for {n_folds} folds: n_samples={n_rows}. "
-            "Lower cv, or use RobustLasso with a fixed lam."
-        )
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from robustlasso._base import warn_unless_converged
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.cv._base import TunedRegressor
 from robustlasso.cv._pilot import tune_lasso
+from robustlasso.cv._splits import split_params
 
 
 class RobustLassoCV(TunedRegressor):
@@ -128,15 +129,17 @@ class RobustLassoCV(TunedRegressor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Tune and fit, on dense or sparse X.
 
         Whole-number weights count as repeated rows that stay in one fold; other weights are
         relative. Divide survey weights by their mean: as counts they would claim a huge sample,
-        in which no response is an outlier. `groups` goes to the splitter.
+        in which no response is an outlier. `groups` goes to the splitter. With scikit-learn's
+        metadata routing on, so do the `params` that it requests.
         """
         with check.refitting(self):
-            calibration = self._calibrate(X, y, sample_weight, groups)
+            calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))
             search = calibration.search
             tuning = tune_lasso(search, calibration.settings)
             self._store(calibration, tuning, tuning.fit)

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
-from robustlasso import _validation as check
+from robustlasso._frames import labelled
 from robustlasso.adaptive import fit_pilot
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._search import Search, Shares
@@ -41,19 +43,28 @@ def lasso_pilot(search: Search, settings: Settings) -> Pilot:
 
 def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
     """Take clones of the user's estimator as the pilot."""
+    config = get_config()  # scikit-learn keeps it for each thread, and the folds may run in others
+    grouped = groups is not None and _takes_groups(estimator)
 
     def fitted(fold: Fold) -> BaseEstimator:
         problem = fold.problem
         rows = np.flatnonzero(problem.row_weight)
         weight = problem.row_weight[rows]
-        X = check.labelled(problem.X[rows], problem.names)
-        grouped = groups is not None and has_fit_parameter(estimator, "groups")
+        X = labelled(problem.X[rows], problem.names)
         options = {"groups": np.asarray(groups)[rows]} if grouped else {}
         sample_weight = None if (weight == 1).all() else weight
-        return fit_pilot(estimator, X, problem.y[rows], sample_weight, **options)
+        with config_context(**config):
+            return fit_pilot(estimator, X, problem.y[rows], sample_weight, **options)
 
     whole = fitted(search.folds.whole)
     return Pilot(_fit_of(whole), [_fit_of(part) for part in search.folds.map(fitted)], whole)
+
+
+def _takes_groups(estimator: BaseEstimator) -> bool:
+    if hasattr(estimator, "fit") and has_fit_parameter(estimator, "groups"):
+        return True
+    routing = get_config()["enable_metadata_routing"]
+    return routing and bool(get_routing_for_object(estimator).consumes("fit", ["groups"]))
 
 
 def _fit_of(estimator: Any) -> RegularizationPath:

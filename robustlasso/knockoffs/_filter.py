@@ -9,19 +9,23 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRouter
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
+from robustlasso._frames import as_plain_pandas, column_labels
+from robustlasso._labels import compare_columns, record_columns, variable_index, warn_of_row_order
 from robustlasso._random import generator_of
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.cv import RobustLassoCV
 from robustlasso.knockoffs._counting import CountingKnockoffs, default_count
 from robustlasso.knockoffs._covariance import check_size
 from robustlasso.knockoffs._gaussian import CONSTRUCTIONS, GaussianKnockoffs
+from robustlasso.knockoffs._routing import estimator_params, filter_router
 from robustlasso.knockoffs._sampling import covariance_of, distinct_records
 from robustlasso.knockoffs._selection import explain, select
-from robustlasso.knockoffs._statistics import BlindFit, reject_sparse
+from robustlasso.knockoffs._statistics import BlindFit, dense_matrix
 from robustlasso.knockoffs._thresholds import check_level
 
 
@@ -164,8 +168,9 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     ) -> Self:
         """Draw knockoffs for dense X, fit and select.
 
-        `sample_weight` and `fit_params`, such as ``groups``, go to the estimator's ``fit``.
-        Repeated rows share their knockoffs, so they give the same result as integer weights
+        `sample_weight` and `fit_params`, such as ``groups``, go to the estimator's ``fit``; with
+        scikit-learn's metadata routing on, those that it or its splitter requests. Repeated
+        rows share their knockoffs, so they give the same result as integer weights
         (with a cross-validated estimator, if its folds keep the copies together).
         """
         with check.refitting(self):
@@ -178,15 +183,11 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self, X: MatrixLike, y: Any, sample_weight: Any, fit_params: dict[str, Any]
     ) -> None:
         self._check_parameters()
-        reject_sparse(X)
-        names = check.column_labels(X)
-        X = check.check_features(self, X, reset=True)
-        check.reject_non_finite(X, names)
-        y = check.check_response(y, len(X))
-        if sample_weight is not None:
-            fit_params["sample_weight"] = check.check_sample_weight(sample_weight, len(X))
-        estimator = RobustLassoCV() if self.estimator is None else self.estimator
-        blind_fit = BlindFit(estimator, X, y, names, fit_params)
+        params = estimator_params(self, self._estimator, sample_weight, fit_params)
+        names, matrix = column_labels(X), dense_matrix(X)
+        response = check.check_response(y, len(matrix))
+        blind_fit = BlindFit(self._estimator, matrix, response, names, params)
+        warn_of_row_order({"X": X, "y": y} | params)
         real, knockoff = self._draw_and_fit(blind_fit, names)
 
         self.importances_, self.knockoff_importances_ = np.abs(real), np.abs(knockoff)
@@ -196,16 +197,38 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.statistics_, self.threshold_, self._support_, _ = selection
         self.signs_ = np.sign(real.sum(axis=0)).astype(np.int64) * selection.support
         self.explanation_ = explain(selection, *sizes, **rule)
-        self._column_labels_ = None if names is None else pd.Index(names)
+        record_columns(self, matrix.shape[1], names)
+
+    def transform(self, X: MatrixLike) -> MatrixLike:
+        """Return the selected columns of X, which must have the columns of the fit."""
+        check_is_fitted(self)
+        labels, known = column_labels(X), getattr(self, "feature_names_in_", None)
+        if labels is None:
+            if known is None:  # else scikit-learn gives the warning
+                compare_columns(self, self.n_features_in_, None)
+            return super().transform(X)
+        compare_columns(self, labels.size, labels)
+        # The labels have been compared, and scikit-learn would refuse mixed ones.
+        accepted = range(labels.size) if known is None else known
+        return super().transform(as_plain_pandas(X, labels).set_axis(accepted, axis=1))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the requests of the filter and its estimator, for scikit-learn's routing.
+
+        ``sample_weight`` may be requested on either.
+        """
+        return filter_router(self, self._estimator)
 
     def summary(self) -> pd.DataFrame:
         """Return the selected variables with their ``sign`` and ``statistic``, strongest first."""
         check_is_fitted(self)
-        names = self._column_labels_
-        labels = self.get_feature_names_out() if names is None else names[self._support_]
-        table = pd.DataFrame({"sign": self.signs_, "statistic": self.statistics_})[self._support_]
-        table.index = pd.Index(list(labels), name="variable")
+        columns = {"sign": self.signs_, "statistic": self.statistics_}
+        table = pd.DataFrame(columns, index=variable_index(self))[self._support_]
         return table.sort_values("statistic", ascending=False, kind="stable")
+
+    @property
+    def _estimator(self) -> BaseEstimator:
+        return RobustLassoCV() if self.estimator is None else self.estimator
 
     @property
     def _paired(self) -> bool:

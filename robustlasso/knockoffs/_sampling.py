@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from robustlasso._frames import column_labels
+from robustlasso._labels import flat, positions_in
 from robustlasso._typing import FloatArray, IntArray
+from robustlasso._validation import check_floats
 
 
 def distinct_records(
@@ -43,11 +46,24 @@ def covariance_of(
             f"covariance must be a {n_features} by {n_features} matrix to match X, a covariance "
             f"estimator or None, but has shape {np.shape(covariance)}."
         )
-    if isinstance(covariance, pd.DataFrame) and names is not None:
-        if not set(covariance.index) == set(covariance.columns) == set(names):
-            raise ValueError(
-                "covariance is a DataFrame whose labels are not the column names of X. Rename "
-                "them, or pass an array in the order of the columns."
-            )
-        covariance = covariance.loc[names, names]
-    return np.asarray(covariance, dtype=np.float64)[np.ix_(varying, varying)]
+    rows, columns = _places(covariance, names)
+    return check_floats("covariance", covariance)[np.ix_(rows[varying], columns[varying])]
+
+
+def _places(covariance: Any, names: Any) -> tuple[IntArray, IntArray]:
+    """Return the row and the column of `covariance` that belong to each column of X."""
+    labels, as_given = column_labels(covariance), np.arange(np.shape(covariance)[0])
+    if labels is None or names is None:
+        return as_given, as_given
+    if isinstance(covariance, pd.DataFrame):
+        rows, columns = positions_in(covariance.index, names), positions_in(labels, names)
+    elif flat(labels).isin(flat(names)).any():  # with no index, the rows follow the columns
+        rows = columns = positions_in(labels, names)
+    else:  # polars and pyarrow make up names for a plain matrix
+        return as_given, as_given
+    if rows is None or columns is None:
+        raise ValueError(
+            "covariance is a DataFrame whose labels are not the column names of X. Rename "
+            "them, or pass an array in the order of the columns."
+        )
+    return rows, columns

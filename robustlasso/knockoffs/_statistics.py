@@ -9,6 +9,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 
 from robustlasso import _validation as check
+from robustlasso._frames import column_labels
+from robustlasso._labels import positions_in, warn_of_row_order
 from robustlasso._random import generator_of
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 
@@ -32,7 +34,8 @@ def knockoff_statistics(
     estimator : estimator
         A linear model with ``coef_``, as for `KnockoffFilter`.
     X, knockoffs : array-like of shape (n_samples, n_features)
-        The columns and, in the same order, their knockoffs.
+        The columns and, in the same order, their knockoffs. Two DataFrames with the same labels
+        are matched by name.
     y : array-like of shape (n_samples,)
         The response.
     random_state : int, numpy generator or None, default=None
@@ -45,16 +48,16 @@ def knockoff_statistics(
     ndarray of shape (n_features,)
         W. Swapping a column with its knockoff changes the sign of its entry.
     """
-    reject_sparse(X)
-    reject_sparse(knockoffs)
-    names = check.column_labels(X)
-    X, knockoffs = check.check_matrix(X), check.check_matrix(knockoffs)
-    if X.shape != knockoffs.shape:
-        raise ValueError(f"knockoffs has shape {knockoffs.shape}; it must match X, {X.shape}.")
-    check.reject_non_finite(X, names)
-    check.reject_non_finite(knockoffs, names)
-    fit = BlindFit(estimator, X, check.check_response(y, len(X)), names, fit_params)
-    real, fake = fit(knockoffs, np.arange(X.shape[1]), generator_of(random_state))
+    names = column_labels(X)
+    matrix, fakes = dense_matrix(X), dense_matrix(knockoffs, "knockoffs")
+    if matrix.shape != fakes.shape:
+        raise ValueError(f"knockoffs has shape {fakes.shape}; it must match X, {matrix.shape}.")
+    if names is not None and (labels := column_labels(knockoffs)) is not None:
+        order = positions_in(labels, names)
+        fakes = fakes if order is None else fakes[:, order]
+    fit = BlindFit(estimator, matrix, check.check_response(y, len(matrix)), names, fit_params)
+    warn_of_row_order({"X": X, "knockoffs": knockoffs, "y": y} | fit_params)
+    real, fake = fit(fakes, np.arange(matrix.shape[1]), generator_of(random_state))
     return np.abs(real) - np.abs(fake)
 
 
@@ -80,8 +83,10 @@ class BlindFit:
                 "A frozen estimator or pilot has not seen the knockoffs, so it would favour the "
                 "real columns. Pass it without FrozenEstimator, to be fitted again."
             )
-        self.estimator, self.X, self.y, self.fit_params = estimator, X, y, fit_params
+        self.estimator, self.X, self.y, self.fit_params = estimator, X, y, dict(fit_params)
         self.row_weights = check.check_sample_weight(fit_params.get("sample_weight"), len(X))
+        if self.row_weights is not None:
+            self.fit_params["sample_weight"] = self.row_weights
         self.penalty_weights = {
             name: check.check_penalty_weights(value, X.shape[1], names)
             for name, value in params.items()
@@ -126,9 +131,13 @@ class BlindFit:
         return np.sqrt(shares @ (shifted - shares @ shifted) ** 2)
 
 
-def reject_sparse(X: MatrixLike) -> None:
+def dense_matrix(X: MatrixLike, name: str = "X") -> FloatArray:
+    """Return X checked and finite. A frame's sparse columns, such as dummies, are filled in."""
     if sparse.issparse(X):
         raise TypeError(
-            "The knockoff filter does not take sparse X, because its knockoffs are dense. "
-            "Convert it with X.toarray()."
+            f"The knockoff filter does not take sparse {name}, because its knockoffs are dense. "
+            f"Convert it with {name}.toarray()."
         )
+    matrix = check.check_matrix(X, name=name)
+    check.reject_non_finite(matrix, column_labels(X), name=name)
+    return matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
+from robustlasso._labels import fitted_labels
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.knockoffs import KnockoffFilter
 from robustlasso.plotting.style import BLACK, BLUE, GREY, VERMILION, axes_or_new, verbatim
@@ -54,7 +55,7 @@ def plot_knockoff_statistics(
         if group.any():
             ax.bar(np.flatnonzero(group), values[shown[group]], color=color, lw=0, label=label)
     _draw_threshold(ax, fitted_filter, mirrored=paired)
-    _label_columns(ax, fitted_filter._column_labels_, shown, values, n_features)
+    _label_columns(ax, fitted_labels(fitted_filter), shown, values, n_features)
     ax.set_ylabel(
         "statistic W" if paired else "size of coefficient" if one_draw else "mean e-value"
     )
