@@ -59,7 +59,7 @@ lint: $(VENV)/.installed ## Check style and types
 	$(RUN) -m ruff format --check .
 	$(RUN) -m mypy
 
-test-exercises: $(VENV)/.installed ## Do each chapter's exercises, and check their solutions
+test-exercises: $(VENV)/.installed ## Do each chapter's exercises, and check their solutions. WHOLE_CHAPTERS=yes skips no cell
 	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(RUN) -m pytest -q -m exercise tests/book $(WORKERS)
 
 test-site: $(VENV)/.installed ## Test the built book, and the chapters in JupyterLab, in Chromium

@@ -51,6 +51,13 @@ def test_a_wrong_solution_is_noticed(tmp_path):
     assert "AssertionError: wrong solution" in result.stderr
 
 
+def test_a_shortened_chapter_is_also_offered_whole():
+    notebook = chapter(replace={"SIZE = 1": "SIZE = 9"}, until="c2", check=["assert root"])
+    work, _, whole = steps(notebook, notebook.cells[-1])
+    assert work == ["SIZE = 9", "from math import sqrt", "root = sqrt(SIZE)", "twice = 2 * root\n"]
+    assert whole == [*work[:3], "root = None"]
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
@@ -72,5 +79,6 @@ def test_exercise_fits_its_chapter(path, cell_id):
     notebook = nbformat.read(path, 4)
     (cell,) = [cell for cell in notebook.cells if cell.id == cell_id]
     assert re.search(r"<summary>Solution</summary>\n\n.+\n\n</details>", cell.source, re.DOTALL)
-    for source in steps(notebook, cell):
+    work, check, _ = steps(notebook, cell)
+    for source in [*work, check]:
         ast.parse(source)
