@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, special, stats
 
 from robustlasso.distributions import skew_t
 
@@ -75,3 +76,67 @@ def test_behaves_like_a_scipy_distribution():
 def test_maximum_likelihood_recovers_the_parameters():
     draws = skew_t.rvs(2, 4, loc=1, scale=3, size=2000, random_state=1)
     assert_allclose(skew_t.fit(draws), [2, 4, 1, 3], rtol=0.3)
+
+
+def test_scipys_fit_agrees_with_the_fit_method():
+    draws = skew_t.rvs(2, 4, size=300, random_state=1)
+    result = stats.fit(
+        skew_t,
+        draws,
+        {"shape": (-9, 9), "df": (1, 30)},
+        optimizer=partial(optimize.differential_evolution, seed=0),
+    )
+    assert_allclose(result.params, skew_t.fit(draws, floc=0, fscale=1), rtol=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs scipy 1.15")
+@pytest.mark.parametrize("df", [5, np.inf])
+def test_make_distribution_gives_the_same_law(df):
+    new, old = stats.make_distribution(skew_t)(shape=2, df=df), skew_t(2, df)
+    x, q = np.array([-2, 0.1, 3]), np.array([0.01, 0.7])
+    assert_allclose(
+        [new.pdf(x), new.cdf(x), new.logccdf(x)], [old.pdf(x), old.cdf(x), old.logsf(x)]
+    )
+    assert_allclose(new.icdf(q), old.ppf(q))
+    assert_allclose([new.mean(), new.variance(), new.skewness()], old.stats("mvs"))
+    assert stats.kstest(new.sample(2000, rng=0), old.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("shape", [-3, 0, 0.6])
+def test_infinite_degrees_of_freedom_give_the_skew_normal(shape):
+    ours, theirs = skew_t(shape, np.inf), stats.skewnorm(shape)
+    x, q = np.linspace(-4, 4, 17), [1e-6, 0.3, 0.99]
+    for name, at in [("pdf", x), ("logpdf", 20 * x), ("cdf", x), ("sf", x), ("ppf", q)]:
+        assert_allclose(getattr(ours, name)(at), getattr(theirs, name)(at), rtol=1e-6)
+    assert_allclose(ours.stats("mvsk"), theirs.stats("mvsk"), atol=1e-12)
+    assert_allclose(ours.pdf([-np.inf, np.inf]), 0)
+    draws = skew_t.rvs(shape, [np.inf, 5], size=(20_000, 2), random_state=0)
+    assert stats.kstest(draws[:, 0], theirs.cdf).pvalue > 0.001
+    assert stats.kstest(draws[:, 1], theirs.cdf).pvalue < 0.001
+
+
+def log_area(logpdf, x):
+    """Integrate a density up to x, relative to its value there so that nothing underflows."""
+    area = integrate.quad(lambda u: np.exp(logpdf(x - u) - logpdf(x)), 0, np.inf, epsrel=1e-9)[0]
+    return logpdf(x) + np.log(area)
+
+
+@pytest.mark.parametrize(("x", "shape", "df"), [(-5, 10, 1e6), (30, -40, 500), (-3, 12.3, 1e4)])
+def test_the_log_density_does_not_underflow(x, shape, df):
+    slant = shape * x * np.sqrt((df + 1) / (df + x**2))
+    expected = np.log(2) + stats.t.logpdf(x, df) + log_area(stats.t(df + 1).logpdf, slant)
+    assert skew_t.logpdf(x, shape, df) == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_log_density_nears_its_limit():
+    limit = np.log(2) + stats.norm.logpdf(-5) + special.log_ndtr(-50)
+    assert skew_t.logpdf(-5, 10, [1e6, np.inf]) == pytest.approx([limit + 1.6, limit], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("x", "shape", "df"), [(-5, 10, 1e6), (-50, -1, np.inf), (-50, -0.01, 1e5), (0.5, 2, 3)]
+)
+def test_the_logarithms_of_the_tails_do_not_underflow(x, shape, df):
+    expected = log_area(skew_t(shape, df).logpdf, x)
+    assert skew_t.logcdf(x, shape, df) == pytest.approx(expected, rel=1e-9)
+    assert skew_t.logsf(-x, -shape, df) == pytest.approx(expected, rel=1e-9)
