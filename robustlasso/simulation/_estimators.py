@@ -1,5 +1,7 @@
 """Fit and score the methods of a study that are estimators, each distinct one once."""
 
+import hashlib
+import pickle
 from copy import deepcopy
 from typing import Any
 
@@ -9,7 +11,6 @@ from sklearn.frozen import FrozenEstimator
 import robustlasso
 from robustlasso.adaptive import AdaptiveRobustLasso
 from robustlasso.metrics import evaluate
-from robustlasso.simulation._fingerprint import fingerprint
 
 
 class EstimatorPlan:
@@ -18,8 +19,8 @@ class EstimatorPlan:
     def __init__(self, estimator: Any) -> None:
         self.estimator = clone(estimator)
         try:
-            self.key: object = fingerprint(self.estimator)
-        except TypeError:
+            self.key: object = hashlib.sha256(pickle.dumps(self.estimator)).digest()
+        except Exception:
             self.key = object()  # Equal to no other, so the fit is not shared.
         self.is_random = bool(_unseeded_parts(self.estimator))
         # Not the cross-validated estimator, which must refit its pilot inside each fold.
@@ -43,19 +44,25 @@ class EstimatorPlan:
         return fitted[self.key]
 
     def score(self, data: Any, random_state: int, fitted: dict[object, Any]) -> dict[str, float]:
-        """Compare the fitted coefficients with the true ones."""
+        """Compare the fitted coefficients, or the selected columns, with the true ones."""
         if not all(hasattr(data, field) for field in ("X", "y", "coef")):
             raise TypeError(
                 "An estimator needs data with the attributes X, y and coef, but the scenario gave "
                 f"a {type(data).__name__}. Return a RegressionProblem, or use a callable method."
             )
         estimator = self.fit(data, random_state, fitted)
-        if not hasattr(estimator, "coef_"):
-            raise TypeError(
-                f"A fitted {type(estimator).__name__} has no coef_ to score. Use a callable method "
-                "(data, rng) -> {quantity: value} that fits and scores it."
-            )
-        return evaluate(estimator.coef_, data.coef)
+        if hasattr(estimator, "coef_"):
+            return evaluate(estimator.coef_, data.coef)
+        if hasattr(estimator, "get_support"):
+            signed = hasattr(estimator, "signs_")
+            scores = evaluate(estimator.signs_ if signed else estimator.get_support(), data.coef)
+            return {
+                name: scores[name] for name in ["fpr", "fnr", "fdp"] + ["sign_recovery"] * signed
+            }
+        raise TypeError(
+            f"A fitted {type(estimator).__name__} has no coef_ to score, and no get_support. Use a "
+            "callable method (data, rng) -> {quantity: value} that fits and scores it."
+        )
 
 
 def _unseeded_parts(estimator: Any) -> list[Any]:

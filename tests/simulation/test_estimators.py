@@ -2,12 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import KFold
 from sklearn.tree import DecisionTreeRegressor
 
-from robustlasso import AdaptiveRobustLasso, RobustLasso
+from robustlasso import AdaptiveRobustLasso, KnockoffFilter, RobustLasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.metrics import evaluate
 from robustlasso.simulation import SimulationError, repetition_rng, simulate
@@ -82,6 +83,24 @@ def test_a_frozen_pilot_is_used_as_it_is():
     methods = {"frozen": AdaptiveRobustLasso(0.1, pilot=FrozenEstimator(pilot))}
     assert_equal_to_direct_fits(run(methods), methods)
     assert pilot.random_state is None
+
+
+def test_selectors_are_scored_by_what_they_select():
+    # The filter must select at least 1 / fdr columns, so at 0.1 it selects none of these six.
+    methods = {
+        fdr: KnockoffFilter(Lasso(0.5), fdr=fdr, warn_if_empty=False) for fdr in (0.1, 0.5)
+    } | {"best three": SelectKBest(f_regression, k=3)}
+    design = RegressionDesign(200, [9, -9, 0, 0, 0, 0])
+    results = simulate({"easy": design}, methods, repetitions=1, n_jobs=1)
+    scores = {
+        name: dict(zip(rows["quantity"], rows["value"], strict=True))
+        for name, rows in results.groupby("method", sort=False)
+    }
+    assert scores == {
+        0.1: {"fpr": 0, "fnr": 1, "fdp": 0, "sign_recovery": 0},
+        0.5: {"fpr": 0, "fnr": 0, "fdp": 0, "sign_recovery": 1},
+        "best three": {"fpr": 1 / 4, "fnr": 0, "fdp": 1 / 3},
+    }
 
 
 def test_what_cannot_be_scored_is_explained():
