@@ -8,6 +8,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -121,23 +122,24 @@ def write_chunk(folder: Path, chunk: Chunk) -> None:
     write_atomically(folder / f"{chunk.start:06d}-{chunk.stop:06d}.json", text + "\n")
 
 
-def read_folder(folder: Path, stop: int = sys.maxsize, *, repair: bool = False) -> list[Chunk]:
-    """Return the intact repetitions below `stop`, in order and each once.
+def read_folder(folder: Path, *, repair: bool = False) -> list[Chunk]:
+    """Return the intact repetitions, in order and each once.
 
-    Damaged files are reported, and with `repair` removed, for the caller to recompute them.
+    Damaged files are reported, and with `repair` set aside, for the caller to recompute them.
     """
     names = filter(None, (_CHUNK_FILE.fullmatch(path.name) for path in folder.glob("*.json")))
     chunks, reached = [], 0
     for first, last, name in sorted((int(match[1]), int(match[2]), match[0]) for match in names):
         # Files overlap when two runs with different chunk sizes have shared a folder.
-        if max(first, reached) >= min(last, stop):
+        if max(first, reached) >= last:
             continue
         try:
             chunk = _read_chunk(folder / name, first, last)
         except (ValueError, KeyError, TypeError) as error:
             if repair:
-                (folder / name).unlink(missing_ok=True)
-            outcome = "will be computed again" if repair else "are left out"
+                with suppress(FileNotFoundError):
+                    (folder / name).replace(folder / f"{name}.damaged")
+            outcome = "will be computed again when needed" if repair else "are left out"
             warnings.warn(
                 f"The stored chunk {folder / name} is damaged ({error}). Its repetitions, "
                 f"{first} to {last - 1}, {outcome}.",
@@ -145,9 +147,18 @@ def read_folder(folder: Path, stop: int = sys.maxsize, *, repair: bool = False) 
                 stacklevel=3,
             )
         else:
-            chunks.append(chunk.restricted(reached, stop))
+            chunks.append(chunk.restricted(reached, last))
             reached = last
     return chunks
+
+
+def written_by(folder: Path) -> tuple[str, Name, int] | None:
+    """Return the package version, scenario and seed that a folder's first readable file states."""
+    for path in sorted(folder.glob("*.json")):
+        with suppress(ValueError, KeyError, TypeError):
+            content = json.loads(path.read_text(encoding="utf-8"))["content"]
+            return content["package_version"], plain_name(content["scenario"]), content["seed"]
+    return None
 
 
 def load_chunks(store: str | os.PathLike[str]) -> pd.DataFrame:
@@ -164,7 +175,17 @@ def load_chunks(store: str | os.PathLike[str]) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The columns of `simulate`, preceded by ``study``, the name of the subfolder. Rows with
-        the same ``study`` come from the same scenario, methods, seed and package versions.
+        the same ``study`` come from the same scenario, methods, seed, key and versions.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from robustlasso.simulation import load_chunks, simulate
+    >>> study = {"normal": lambda rng: rng.normal(size=9)}, {"max": lambda x, rng: {"x": x.max()}}
+    >>> with tempfile.TemporaryDirectory() as store:
+    ...     results = simulate(*study, repetitions=3, n_jobs=1, store=store)
+    ...     load_chunks(store).drop(columns="study").equals(results)
+    True
     """
     if not Path(store).is_dir():
         raise FileNotFoundError(f"There is no folder {store}. Give the store of a study.")
@@ -178,7 +199,7 @@ def load_chunks(store: str | os.PathLike[str]) -> pd.DataFrame:
 def _read_chunk(path: Path, start: int, stop: int) -> Chunk:
     stored = json.loads(path.read_text(encoding="utf-8"))
     if stored["format_version"] > FORMAT_VERSION:
-        raise RuntimeError(  # Not damaged, so it must not be removed.
+        raise RuntimeError(  # Not damaged, so it must not be set aside.
             f"{path} has format {stored['format_version']}, but robustlasso {__version__} reads "
             f"formats up to {FORMAT_VERSION}. Upgrade robustlasso, or use another store."
         )

@@ -6,27 +6,28 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import effective_n_jobs
 
 from robustlasso.simulation._chunks import (
     Chunk,
     RecordedWarning,
-    read_folder,
     scenario_folder,
     to_frame,
     write_chunk,
 )
 from robustlasso.simulation._estimators import EstimatorPlan
 from robustlasso.simulation._fingerprint import fingerprint
-from robustlasso.simulation._isolation import one_native_thread
 from robustlasso.simulation._progress import progress_bar
-from robustlasso.simulation._repetition import Task, run_task
+from robustlasso.simulation._reuse import choose_folders
 from robustlasso.simulation._seeds import Name, plain_name
 from robustlasso.simulation._versions import environment
+from robustlasso.simulation._workers import run_chunks
 
 # Enough to hide the cost of a task behind fits of 1 ms, and little to lose to a kill.
 _LARGEST_DEFAULT_CHUNK = 25
@@ -43,6 +44,7 @@ def simulate(
     store: str | os.PathLike[str] | None = None,
     progress: bool = True,
     chunk_size: int | None = None,
+    key: Name | None = None,
 ) -> pd.DataFrame:
     """Run every method on every repetition of every scenario.
 
@@ -57,11 +59,13 @@ def simulate(
         such as `robustlasso.datasets.RegressionDesign`, or to callables ``rng -> data``.
     methods : mapping
         Names to estimators or callables. An estimator is cloned, fitted to ``data.X`` and
-        ``data.y``, and scored against ``data.coef`` by `robustlasso.metrics.evaluate`. Equal
-        estimators, the pilots of `robustlasso.AdaptiveRobustLasso` among them, are fitted once
-        per repetition, and a ``random_state`` of None is seeded. A callable takes
-        ``(data, rng)`` and returns ``{quantity: value}`` or, for several methods that share
-        work, ``{(method, quantity): value}``.
+        ``data.y``, and scored against ``data.coef`` by `robustlasso.metrics.evaluate`. A
+        selector, such as `robustlasso.KnockoffFilter`, has no coefficients and gets ``fpr``,
+        ``fnr``, ``fdp`` and, if it has ``signs_``, ``sign_recovery``. Equal estimators, the
+        pilots of `robustlasso.AdaptiveRobustLasso` among them, are fitted once per repetition,
+        and a ``random_state`` of None is seeded. A callable takes ``(data, rng)`` and returns
+        ``{quantity: value}`` or, for several methods that share work,
+        ``{(method, quantity): value}``.
     repetitions : int
         The number of data sets drawn from each scenario.
     seed : int, default=0
@@ -71,14 +75,15 @@ def simulate(
         ``joblib.parallel_config(backend="dask")``.
     store : path-like, optional
         A folder in which finished chunks are kept, so that a later call computes only the
-        repetitions that are missing. Chunks are reused only if the scenario, all methods, the
-        seed and the package versions are unchanged. That covers your own functions and the
-        variables they refer to, but not files or environment variables that they read.
+        repetitions that are missing. The Notes say when stored results are used.
     progress : bool, default=True
         Whether to show a progress bar in a terminal or notebook. It disappears at the end.
     chunk_size : int, optional
         The number of repetitions that are sent to a worker and stored together; by default at
         most 25. Use 1 if a repetition takes minutes.
+    key : str, number or tuple, optional
+        Your own name for this version of the study. Results stored under another key are never
+        used. Put in it whatever matters and might escape the checks, such as a file's date.
 
     Returns
     -------
@@ -93,8 +98,44 @@ def simulate(
 
     Notes
     -----
+    **The store.** A scenario's stored results are used only if both of these hold.
+
+    1. Its fingerprint is unchanged. That covers `seed`, `key`, all names, the parameters of the
+       scenario and of all methods, the code of your own functions and classes and the globals
+       that it names, and the versions of Python, this package and the numerical libraries.
+    2. One or two stored repetitions, those with the commonest and the rarest values, are computed
+       again and agree to nine digits. A quantity that also differs between two fresh runs, such
+       as a timing, is not compared. If that leaves nothing of a method, there is a warning,
+       unless you give a `key`.
+
+    Otherwise a new folder is started, and no finished result is ever deleted. A change goes
+    unnoticed if it escapes both tests: it lies in a file, an environment variable, a name inside
+    a string, a module imported inside a function or an edited installed package, and it leaves
+    the compared numbers as they were. Change `key` after such a change.
+
+    A folder written by release 0.1.0 has no fingerprint that can be compared. Without a `key`, it
+    is continued if it is the only one of its scenario and seed that passes the second test, to six
+    digits and on up to ten further repetitions. A warning says so once.
+
+    **The workers** get scikit-learn's configuration, and your own modules as this process has
+    them, after a reload or an assignment such as ``module.K = 20``. Installed packages, this one
+    included, come from their own disk, and so does a module's global that cannot be pickled. They
+    keep their own environment variables, start ``functools.cache`` empty, and compile numba
+    functions from the present globals.
+
     Warnings raised in repetitions, stored ones too, are raised again in the calling process at
     the end, once for each scenario, method and source line, with a count.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import Lasso
+    >>> from robustlasso.datasets import RegressionDesign
+    >>> from robustlasso.simulation import simulate, summarize
+    >>> scenarios = {"heavy tails": RegressionDesign(100, [3, -3, 0, 0], errors="t")}
+    >>> results = simulate(scenarios, {"Lasso": Lasso(0.5)}, repetitions=5, n_jobs=1)
+    >>> summarize(results).query("quantity == 'fnr'")[["method", "mean", "repetitions"]]
+      method  mean  repetitions
+    3  Lasso   0.0            5
     """
     repetitions = _whole_number("repetitions", repetitions, at_least=1)
     seed = _whole_number("seed", seed, at_least=0)
@@ -102,26 +143,29 @@ def simulate(
         chunk_size = _whole_number("chunk_size", chunk_size, at_least=1)
     scenarios = _checked_scenarios(scenarios)
     plans = _planned_methods(methods)
+    compute = partial(run_chunks, scenarios, plans, seed, n_jobs)
 
-    folders = {} if store is None else _folders(Path(store), scenarios, plans, seed)
+    folders: dict[Name, Path] = {}
     chunks: dict[Name, list[Chunk]] = {name: [] for name in scenarios}
-    for name, folder in folders.items():
-        chunks[name] = read_folder(folder, repetitions, repair=True)
+    if store is not None:
+        candidates = _folders(Path(store), scenarios, plans, seed, key)
+        chosen = choose_folders(candidates, seed, compute, keyed=key is not None)
+        for name, (folder, stored) in chosen.items():
+            folders[name] = folder
+            chunks[name] = [c.restricted(0, repetitions) for c in stored if c.start < repetitions]
     missing = [(name, gap) for name in scenarios for gap in _gaps(chunks[name], repetitions)]
 
     if missing:
         total, remaining = repetitions * len(scenarios), sum(len(gap) for _, gap in missing)
         size = chunk_size or _default_chunk_size(remaining, n_jobs)
-        tasks = (
-            delayed(run_task)(Task(name, scenarios[name], plans, seed, gap[first : first + size]))
-            for name, gap in missing
-            for first in range(0, len(gap), size)
-        )
-        # Without memory mapping, workers get arrays as writable as those of a serial run.
-        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        # Workers that are threads of this process would otherwise lift each other's limit.
-        with one_native_thread(), progress_bar(total, total - remaining, show=progress) as bar:
-            for chunk in parallel(tasks):
+        work = [
+            (name, gap[i : i + size]) for name, gap in missing for i in range(0, len(gap), size)
+        ]
+        with (
+            closing(compute(work)) as arriving,
+            progress_bar(total, total - remaining, show=progress) as bar,
+        ):
+            for chunk in arriving:
                 # The caller writes, so that a cluster needs no shared file system.
                 if folders:
                     write_chunk(folders[chunk.scenario], chunk)
@@ -175,12 +219,13 @@ def _planned_methods(methods: object) -> dict[Name, Any]:
 
 
 def _folders(
-    store: Path, scenarios: dict[Name, Any], plans: dict[Name, Any], seed: int
+    store: Path, scenarios: dict[Name, Any], plans: dict[Name, Any], seed: int, key: Name | None
 ) -> dict[Name, Path]:
     if store.exists() and not store.is_dir():
         raise NotADirectoryError(f"The store must be a folder, but {store} is a file.")
     store.mkdir(parents=True, exist_ok=True)
-    shared = fingerprint((environment(), seed, plans))
+    methods = {n: p.estimator if isinstance(p, EstimatorPlan) else p for n, p in plans.items()}
+    shared = fingerprint((environment(), seed, None if key is None else plain_name(key), methods))
     return {
         name: scenario_folder(store, name, fingerprint((shared, name, scenario)))
         for name, scenario in scenarios.items()

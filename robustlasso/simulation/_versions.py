@@ -1,9 +1,9 @@
-"""Tell installed code, which a version identifies, from the user's own, which must be read."""
+"""Tell installed code, which a version identifies, from the user's own."""
 
 import hashlib
+import os
+import platform
 import sys
-import sysconfig
-from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -11,40 +11,30 @@ from pathlib import Path
 import robustlasso
 
 _NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scikit-learn", "scipy")
+# What the runner itself stands on counts as installed wherever it lies, even in a checkout.
+_FOUNDATIONS = {*_NUMERICAL_PACKAGES, "cloudpickle", "joblib", "robustlasso", "sklearn"}
+_STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 
 
-def environment() -> dict[str, str]:
+def environment() -> list[str]:
     """Return the versions on which any result may depend."""
-    versions = {name: _distribution_version(name) for name in _NUMERICAL_PACKAGES}
-    return versions | {"python": _python_version(), "robustlasso": _own_version()}
+    python = platform.python_version().rpartition(".")[0]
+    return [python, robustlasso.__version__, _source_digest(), *_numerical_versions()]
 
 
-def installed_version(module_name: str | None) -> str | None:
-    """Return the version of an installed module, or None for the user's own code."""
-    package = (module_name or "").partition(".")[0]
-    if package == robustlasso.__name__:
-        return _own_version()
-    if package == "__main__":
-        return None
-    attributes = getattr(sys.modules.get(module_name or ""), "__dict__", {})
-    location = attributes.get("__file__") or next(iter(attributes.get("__path__", ())), None)
-    if location is None:
-        return _python_version() if package in sys.stdlib_module_names else None
-    if {"site-packages", "dist-packages"} & set(Path(location).parts):
-        declared = getattr(sys.modules.get(package), "__dict__", {}).get("__version__")
-        if isinstance(declared, str):
-            return declared
-        return " ".join(map(_distribution_version, sorted(_distributions().get(package, []))))
-    in_standard_library = Path(location).is_relative_to(sysconfig.get_path("stdlib"))
-    return _python_version() if in_standard_library else None
+def source_file(module: str) -> str:
+    """Return the Python file of a loaded module that could be imported again, or else ""."""
+    if module.partition(".")[0] in _FOUNDATIONS or module in ("__main__", "__mp_main__"):
+        return ""
+    file = str(getattr(sys.modules.get(module), "__dict__", {}).get("__file__"))
+    return file if file.endswith(".py") else ""
 
 
-def _python_version() -> str:
-    return f"{sys.version_info.major}.{sys.version_info.minor}"
-
-
-def _own_version() -> str:
-    return f"{robustlasso.__version__}+{_source_digest()}"
+def is_own(module: str) -> bool:
+    """Say whether a loaded module is a file of the user's, as in an editable installation."""
+    file = source_file(module)
+    installed = "site-packages" in file or "dist-packages" in file
+    return bool(file) and not installed and not file.startswith(_STANDARD_LIBRARY)
 
 
 @cache
@@ -57,10 +47,5 @@ def _source_digest() -> str:
 
 
 @cache
-def _distribution_version(name: str) -> str:
-    return metadata.version(name)
-
-
-@cache
-def _distributions() -> Mapping[str, list[str]]:
-    return metadata.packages_distributions()
+def _numerical_versions() -> list[str]:
+    return [metadata.version(name) for name in _NUMERICAL_PACKAGES]

@@ -59,11 +59,12 @@ def test_a_scenario_is_simulated_once_and_each_pilot_fitted_once(fits):
 
 def test_the_store_serves_a_process_that_remembers_nothing(fits, monkeypatch, tmp_path):
     monkeypatch.setenv("ROBUSTLASSO_STORE", str(tmp_path))
-    first = run_table(5, **QUICK)
+    first = run_table(5, repetitions=4, n_jobs=1)
+    per_repetition = len(fits) // 4
     fits.clear()
     _tables._memo.clear()
-    assert run_table(5, **QUICK).equals(first)
-    assert fits == []
+    assert run_table(5, repetitions=4, n_jobs=1).equals(first)
+    assert len(fits) <= 2 * per_repetition  # The repetitions that check the store.
 
 
 def test_changing_a_result_does_not_change_the_next():

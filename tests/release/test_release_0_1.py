@@ -6,6 +6,7 @@ import io
 import json
 import os
 import pickle
+import runpy
 import subprocess
 import sys
 import tarfile
@@ -18,6 +19,7 @@ from sklearn.base import clone
 
 from robustlasso import robust_lasso_path
 from robustlasso._aliases import MOVED
+from robustlasso.simulation import load_chunks
 
 COMMIT = "41b4e0d"
 HERE = Path(__file__).parent
@@ -100,3 +102,18 @@ def test_its_pickles_load_predict_and_refit(release):
     path = stored["path"]
 
     assert_allclose(robust_lasso_path(X, y, n_lams=10).coefs, path.coefs, atol=1e-6)
+
+
+def test_its_store_opens_whole_and_is_continued(release):
+    environment = os.environ | {"PYTHONPATH": str(release)}
+    subprocess.run(
+        [sys.executable, HERE / "make_store.py"], cwd=release, env=environment, check=True
+    )
+    run, store = runpy.run_path(str(HERE / "make_store.py"))["run"], release / "store"
+    old = load_chunks(store).drop(columns="study")
+    assert set(old["repetition"]) == set(range(40))
+    with pytest.warns(UserWarning, match="stored by robustlasso 0.1.0"):
+        continued = run(store, 45)
+    assert continued.head(len(old)).equals(old)
+    assert load_chunks(store).drop(columns="study").equals(continued)
+    assert_allclose(continued["value"], run(None, 45)["value"], atol=1e-6)

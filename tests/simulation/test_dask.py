@@ -6,14 +6,15 @@ import warnings
 import joblib
 import pandas as pd
 import pytest
+import sklearn
 
 from robustlasso.simulation import _runner, load_chunks, simulate
 
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.fixture
-def client(tmp_path):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
     with (
         distributed.LocalCluster(
             host="127.0.0.1",
@@ -22,11 +23,29 @@ def client(tmp_path):
             dashboard_address=None,
             # Even without a dashboard there is a health page, by default on a fixed port.
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=tmp_path / "workers",
+            local_directory=tmp_path_factory.mktemp("workers"),
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
+
+
+def test_a_cluster_runs_the_callers_code_and_configuration(client, edit, tmp_path):
+    def run(method):
+        with joblib.parallel_config(backend="dask"), sklearn.config_context(working_memory=100):
+            study = {"s": lambda rng: 0}, {"m": method}
+            return set(simulate(*study, repetitions=8, store=tmp_path / "store")["value"])
+
+    source = """
+        import sklearn
+        K = {}
+        def method(data, rng): return dict(k=K + sklearn.get_config()["working_memory"])
+    """
+    assert run(edit(source.format(1)).method) == {101}
+    module = edit(source.format(20))
+    assert run(module.method) == {120}
+    module.K = 30
+    assert run(module.method) == run(module.method) == {130}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

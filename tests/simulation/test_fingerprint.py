@@ -3,6 +3,7 @@ import textwrap
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,6 +48,10 @@ DEFINITIONS = {
     "base class": "class B:\n @property\n def k(self): return K\nclass C(B): pass\nf = C()",
     "slots": "class C:\n __slots__ = ['k']\nf = C(); f.k = K",
     "dataclass": "@dataclasses.dataclass(frozen=True)\nclass C:\n k: int\nf = C(K)",
+    "annotated": "@dataclasses.dataclass\nclass C:\n k: 'Later' = K\n l: list = ()\nf = C",
+    "cached property": "class C:\n @functools.cached_property\n def k(self): return K\nf = C()",
+    "static method": "class C:\n @staticmethod\n def k(): return K\nf = C()",
+    "operator": "f = [lambda x: x + 1, lambda x: x - 1][K - 1]",
     "enum": "f = enum.Enum('E', {'a': K}).a",
     "cycle": "f = types.SimpleNamespace(k=K); f.me = [f]",
     "large array": "f = np.zeros(5000); f[2500] = K",
@@ -87,7 +92,6 @@ def test_a_global_that_only_shares_its_name_with_an_attribute_is_ignored():
     [
         "import own_module\ndef f(): return own_module.g()",
         "from own_module import g\ndef f(): return g()",
-        "def f():\n from own_module import g\n return g()",
     ],
 )
 def test_it_follows_imports_of_the_users_own_modules(source, tmp_path, monkeypatch):
@@ -120,9 +124,12 @@ def test_using_a_design_does_not_change_it(errors):
     assert fingerprint(design) == before
 
 
-def test_memory_order_does_not_matter():
-    matrix = np.arange(6.0).reshape(2, 3)
-    assert fingerprint(matrix) == fingerprint(np.asfortranarray(matrix))
+def test_using_a_table_does_not_change_it():
+    frame = pd.DataFrame({"a": [1.0, 2.0], "b": ["x", "y"], "c": pd.Categorical([1, 2])})
+    frame["d"] = 0.5
+    before = fingerprint(frame)
+    frame.query("a > 1").describe(), frame.groupby("b")["a"].mean(), frame.loc[1], frame.to_numpy()
+    assert fingerprint(frame) == before
 
 
 VALUES = st.recursive(
@@ -140,7 +147,6 @@ def test_values_have_equal_fingerprints_exactly_when_they_are_written_alike(valu
     assert len(pairs) == len({text for text, _ in pairs}) == len({digest for _, digest in pairs})
 
 
-def test_an_object_whose_state_cannot_be_read_is_refused():
+def test_an_object_whose_state_cannot_be_read_counts_by_its_type():
     lock = threading.Lock()
-    with pytest.raises(TypeError, match="_thread.lock.*run without a store"):
-        fingerprint(lambda: lock)
+    assert fingerprint(lock) == fingerprint(threading.Lock()) != fingerprint(threading.RLock())

@@ -14,7 +14,7 @@ from scipy import stats
 from sklearn.linear_model import Lasso
 
 from robustlasso.datasets import RegressionDesign
-from robustlasso.simulation import DamagedChunkWarning, _runner, load_chunks, simulate
+from robustlasso.simulation import DamagedChunkWarning, _runner, _workers, load_chunks, simulate
 
 FORMAT_1 = Path(__file__).parent / "format_1" / "store"
 
@@ -43,12 +43,25 @@ def assert_same(left, right):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The repetitions that have been computed rather than read."""
-    repetitions, run_task = [], _runner.run_task
-    monkeypatch.setattr(
-        _runner, "run_task", lambda task: repetitions.extend(task.repetitions) or run_task(task)
-    )
+    """The repetitions that have been computed and stored rather than read."""
+    repetitions, write_chunk = [], _runner.write_chunk
+
+    def write(folder, chunk):
+        repetitions.extend(range(chunk.start, chunk.stop))
+        write_chunk(folder, chunk)
+
+    monkeypatch.setattr(_runner, "write_chunk", write)
     return repetitions
+
+
+def test_reuse_costs_one_repetition_or_two_if_values_recur(tmp_path, monkeypatch):
+    ran, run_task = [], _workers.run_task
+    monkeypatch.setattr(_workers, "run_task", lambda t: ran.extend(t.repetitions) or run_task(t))
+    for method, cost in [(describe, 1), (lambda data, rng: {"rare": data[0] > 1}, 2)]:
+        run(tmp_path, 30, methods={"m": method})
+        ran.clear()
+        run(tmp_path, 30, methods={"m": method})
+        assert len(ran) == cost
 
 
 def test_only_new_repetitions_are_computed(tmp_path, computed):
@@ -101,7 +114,7 @@ def test_methods_that_differ_only_in_an_operator_share_no_results(tmp_path):
     [
         ("robustlasso.__version__", "99.0"),
         ("robustlasso.simulation._versions._source_digest", lambda: "edited"),
-        ("robustlasso.simulation._versions._distribution_version", lambda name: "99.0"),
+        ("robustlasso.simulation._versions._numerical_versions", lambda: ["99.0"]),
     ],
 )
 def test_changed_packages_reuse_nothing(tmp_path, computed, monkeypatch, target, value):
@@ -133,6 +146,7 @@ def test_a_damaged_chunk_is_reported_once_and_recomputed(tmp_path, computed, dam
         assert_same(run(tmp_path, chunk_size=1), intact)
     assert_same(run(tmp_path), intact)
     assert computed[6:] == [2, 3]
+    assert second.with_suffix(".json.damaged").exists()
 
 
 def test_overlapping_chunks_of_two_runs_count_once(tmp_path, computed):
@@ -199,9 +213,10 @@ def test_a_study_resumes_after_ctrl_c_and_after_a_kill(tmp_path, monkeypatch):
         process = subprocess.run(command, capture_output=True, text=True)
         return process.returncode, process.stdout.count("computed")
 
+    # Each later start also checks one stored repetition.
     assert start(first[3], signal.SIGINT) == (-signal.SIGINT, 4)
-    assert start(first[7], signal.SIGKILL) == (-signal.SIGKILL, 6)
-    assert start(np.nan, 0) == (0, 3)
+    assert start(first[7], signal.SIGKILL) == (-signal.SIGKILL, 1 + 6)
+    assert start(np.nan, 0) == (0, 1 + 3)
     assert load_chunks(tmp_path).query("quantity == 'first'")["value"].tolist() == first.tolist()
 
 
