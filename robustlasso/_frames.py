@@ -42,12 +42,13 @@ def frame_values(X: MatrixLike, labels: pd.Index, name: str = "X") -> MatrixLike
             return X.sparse.to_coo()
         X = X.set_axis(range(labels.size), axis=1)  # narwhals wants plain, distinct labels
     frame = _wrapped(X)
-    if set(frame.schema.dtypes()) == {nw.Float64()}:
+    if not isinstance(X, pd.DataFrame) and all(dtype.is_float() for dtype in frame.schema.dtypes()):
         return frame.to_numpy()
     values = np.empty(frame.shape, order="F")
     refused, remedies = [], set()
     for j, (label, column) in enumerate(zip(labels, frame.iter_columns(), strict=True)):
-        array = missing_as_nan(column.to_numpy())
+        too_wide = column.dtype in (nw.Int128, nw.UInt128)  # for numpy
+        array = missing_as_nan((column.cast(nw.Float64) if too_wide else column).to_numpy())
         if holds_times(array):
             remedies.add(TIME_REMEDY)
         elif column.dtype in (nw.Categorical, nw.Enum) or not _holds_numbers(array):
@@ -79,7 +80,7 @@ def as_plain_pandas(X: MatrixLike, labels: pd.Index) -> pd.DataFrame:
         alike = not others and (first.is_float() or first.is_integer())
         return labelled(frame.to_numpy() if alike else frame_values(X, labels), labels)
     dtypes = set(X.dtypes)
-    awkward = any(dtype.kind == "O" or isinstance(dtype, pd.SparseDtype) for dtype in dtypes)
+    awkward = any(dtype.kind not in "biuf" or isinstance(dtype, pd.SparseDtype) for dtype in dtypes)
     if not awkward or all(_omits_zeros(dtype) for dtype in dtypes):
         return X
     return labelled(frame_values(X, labels), labels).set_axis(X.index)

@@ -145,7 +145,7 @@ def check_floats(name: str, values: Any) -> FloatArray:
         return np.asarray(array.astype(object) if array.dtype.kind == "U" else array, np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"{name} must be numeric ({error}). Convert it, and drop rows where it is missing."
+            f"{name} must be numeric ({error}). Give an array or a Series of numbers."
         ) from error
 
 

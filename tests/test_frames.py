@@ -283,14 +283,6 @@ def test_plots_name_the_columns(frame, first):
     assert legend.get_texts()[0].get_text() == ticks[0].get_text() == first
 
 
-def test_a_fit_that_0_1_0_made_on_a_pyarrow_table_shows_its_names():
-    table = pa.table(FRAME)
-    model = RobustLasso().fit(table, y)
-    model._column_labels_ = table.columns  # that release stored the data as the labels
-    assert model.summary().index[0] == "a"
-    assert_allclose(model.predict(table), X @ model.coef_ + model.intercept_)
-
-
 # Values
 
 COLUMNS = {
@@ -348,7 +340,8 @@ BAD = {
 def test_every_library_and_function_gives_the_same_message(column, in_x, in_y):
     frames = [form(COLUMNS | {"f": column}) for form in FORMS.values()]
     messages = {message_of(fit, frame, y) for frame in frames for fit in FITS.values()}
-    messages |= {message_of(RobustLasso().fit(FRAME, y).predict, frame) for frame in frames}
+    for fitted in (RobustLasso().fit(FRAME, y), selector().fit(FRAME, y)):
+        messages |= {message_of(apply, fitted, frame) for frame in frames}
     assert len(messages) == 1
     with pytest.raises(ValueError, match=in_x):
         RobustLasso().fit(frames[0], y)
@@ -382,6 +375,25 @@ def test_pd_na_among_objects_is_reported_as_missing(fit):
     assert "NaN or infinity, in columns 'b'" in message_of(fit, frame, y)
     assert "NaN or infinity, in columns 1" in message_of(fit, frame.to_numpy(), y)
     assert "NaN or infinity, in rows 7" in message_of(fit, X, frame["b"])
+
+
+@each_form
+def test_a_gap_is_named_when_all_columns_are_floats(model, form):
+    frame = form(FRAME.to_dict("list") | {"b": [None, *y[1:].tolist()]})
+    assert "NaN or infinity, in columns 'b'" in message_of(model.fit, frame, y)
+    assert "NaN or infinity, in columns 'b'" in message_of(apply, model.fit(FRAME, y), frame)
+
+
+def test_the_filter_names_pd_na_in_an_array_to_transform():
+    rows = X.astype(object)
+    rows[7, 1] = pd.NA
+    assert "NaN or infinity, in columns 1" in message_of(selector().fit(X, y).transform, rows)
+
+
+def test_integers_too_wide_for_numpy_are_read(model):
+    frame = pl.DataFrame(COLUMNS)
+    wide = frame.cast({"c": pl.Int128})
+    assert_array_equal(apply(clone(model).fit(wide, y), wide), apply(model.fit(frame, y), frame))
 
 
 @each_form

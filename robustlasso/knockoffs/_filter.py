@@ -206,11 +206,16 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         if labels is None:
             if known is None:  # else scikit-learn gives the warning
                 compare_columns(self, self.n_features_in_, None)
+        else:
+            compare_columns(self, labels.size, labels)
+            # The labels have been compared, and scikit-learn would refuse mixed ones.
+            accepted = range(labels.size) if known is None else known
+            X = as_plain_pandas(X, labels).set_axis(accepted, axis=1)
+        try:
             return super().transform(X)
-        compare_columns(self, labels.size, labels)
-        # The labels have been compared, and scikit-learn would refuse mixed ones.
-        accepted = range(labels.size) if known is None else known
-        return super().transform(as_plain_pandas(X, labels).set_axis(accepted, axis=1))
+        except (TypeError, ValueError):  # if the values are at fault, name their columns
+            check.reject_non_finite(check.check_matrix(X), labels)
+            raise
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the requests of the filter and its estimator, for scikit-learn's routing.
