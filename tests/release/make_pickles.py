@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
+from sklearn.base import clone
 
 import robustlasso
 from robustlasso.datasets import RegressionDesign
@@ -20,6 +23,7 @@ models = [
     robustlasso.AdaptiveRobustLassoCV(),
 ]
 selector = robustlasso.KnockoffFilter(robustlasso.RobustLasso(0.05), fdr=0.2, random_state=0)
+frames = [X.set_axis(range(400, 420), axis=1), pl.DataFrame(X), pa.table(X)]
 stored = {
     "version": robustlasso.__version__,
     "design": design,
@@ -27,6 +31,9 @@ stored = {
     "y": y,
     "models": [(model, model.fit(X, y).predict(X)) for model in models],
     "filter": (selector, selector.fit(X, y).transform(X)),
+    "frames": [
+        (frame, clone(models[0]).fit(frame, y), clone(selector).fit(frame, y)) for frame in frames
+    ],
     "path": robustlasso.robust_lasso_path(X, y, n_lams=10),
 }
 Path("fits.pickle").write_bytes(pickle.dumps(stored))

@@ -80,11 +80,32 @@ def test_an_old_path_gives_the_new_module_itself(old):
     assert module.__spec__.name == f"robustlasso.{MOVED[old]}"
 
 
-def test_its_pickles_load_predict_and_refit(release):
+@pytest.fixture(scope="module")
+def pickled(release):
     environment = os.environ | {"PYTHONPATH": str(release)}
     command = [sys.executable, HERE / "make_pickles.py"]
     subprocess.run(command, cwd=release, env=environment, check=True)
-    stored = pickle.loads((release / "fits.pickle").read_bytes())
+    return (release / "fits.pickle").read_bytes()
+
+
+def test_its_fits_to_frames_show_and_compare_their_labels(pickled):
+    stored = pickle.loads(pickled)
+    (named, predictions), (_, selected) = stored["models"][0], stored["filter"]
+    first = list(stored["X"]).index(named.summary().index[0])
+    for frame, model, selector in stored["frames"]:
+        labels = list(getattr(frame, "column_names", frame.columns))
+        assert model.summary().index[0] == labels[first]
+        assert selector.summary().index.isin(labels).all()
+        assert_allclose(model.predict(frame), predictions, atol=1e-6)
+        assert_array_equal(selector.transform(frame), selected)
+        backwards = stored["X"].set_axis(labels, axis=1).iloc[:, ::-1]
+        for apply in (model.predict, selector.transform):
+            with pytest.raises(ValueError, match="same order"):
+                apply(backwards)
+
+
+def test_its_pickles_load_predict_and_refit(pickled):
+    stored = pickle.loads(pickled)
     assert stored["version"] == "0.1.0"
     X, y = stored["X"], stored["y"]
     assert_array_equal(stored["design"].sample(0).y, y)
