@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from sklearn.linear_model import Lasso
 
 from robustlasso import RobustLasso
 from robustlasso.compendium.simulations.conventions import convention_checks, tolerance_effect
-from robustlasso.compendium.simulations.error_rates import filter_error_rates
+from robustlasso.compendium.simulations.error_rates import false_shares, filter_error_rates
 from robustlasso.paper import _tables, run_table, run_tables, table_repetitions, table_scenario
 from robustlasso.paper._filters import FILTERS
 from robustlasso.simulation import repetition_rng
@@ -101,6 +103,25 @@ def test_filters_on_a_worked_example():
         assert (selected.sum(), found) == (size, tau)
 
 
+def test_other_readings_on_a_worked_example():
+    real, knockoff = np.zeros(200), np.zeros(200)
+    real[:20], real[20:23], knockoff[50] = 10, [-0.9, 0.8, 0.2], -0.5
+    for name, count in [("augmented", 200), ("counting", 60)]:
+        selected, tau = replace(FILTERS[name], signed=True).select(real, knockoff[:count])
+        assert (np.flatnonzero(selected).tolist(), tau) == ([*range(20), 21], 0.5)
+        selected, tau = replace(FILTERS[name], level=0.4).select(real, knockoff[:count])
+        assert (selected.sum(), tau) == (23, 0.0)
+
+
+def test_false_shares_pool_the_selections():
+    draws = table_repetitions(7, repetitions=20, n_jobs=1)["L", "counting"]
+    false, found = 1.8 * draws["fpr"].sum(), 0.2 * (100 - draws["fnr"]).sum()
+    row = false_shares(run_table(7, repetitions=20, n_jobs=1)).loc[(7, "L", "counting")]
+    assert row["mean"] == pytest.approx(100 * false / (false + found))
+    assert row["printed"] == pytest.approx(100 * 3.13452 / 23.13452)  # 1.7414% of 180, and all 20
+    assert 0.6 < row["se"] / draws["fdp"].sem() < 1.5
+
+
 @given(st.integers(0, 2**32), st.integers(0, 40), st.sampled_from(["augmented", "counting"]))
 def test_tau_is_finite_and_gives_the_selection(seed, signals, name):
     real, knockoff = np.random.default_rng(seed).normal(size=(2, 100)).round(1)
@@ -111,7 +132,7 @@ def test_tau_is_finite_and_gives_the_selection(seed, signals, name):
     assert (selected == (statistics > tau)).all()
 
 
-def test_the_papers_counting_rule_exceeds_its_level_and_the_valid_one_has_power():
+def test_our_reading_of_counting_exceeds_its_level_and_the_valid_one_has_power():
     rates = filter_error_rates(7, repetitions=60, valid_repetitions=10, n_jobs=1)
     rates = rates[rates["method"] == "L"].set_index(["filter", "quantity"])
     assert rates.at[("counting", "fdr"), "mean"] > 5 + 2 * rates.at[("counting", "fdr"), "se"]

@@ -1,6 +1,7 @@
-"""Coordinate descent that stops on a small step, as the paper's software does.
+"""Coordinate descent that stops on a small step, in imitation of glmnet.
 
-It exists to test one explanation of the printed numbers. No estimator uses it.
+It does not imitate hqreg, which has another algorithm. It exists to test one explanation of the
+printed numbers, and no estimator uses it.
 """
 
 from collections.abc import Iterable
@@ -12,7 +13,7 @@ import numpy as np
 from robustlasso._typing import FloatArray
 from robustlasso.paper._methods import PaperMethod
 
-# The default of both glmnet and hqreg, as a share of the variance of y.
+# glmnet's default, as a share of the variance of y.
 STEP_THRESHOLD = 1e-7
 # LH at s = 40 has this α: Huber's loss is then squared up to 100, far beyond its residuals.
 NEARLY_SQUARED = 0.01

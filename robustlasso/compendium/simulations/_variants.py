@@ -1,5 +1,6 @@
 """Departures from the paper's captions, each testing one explanation of a disagreement."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,16 @@ import pandas as pd
 from robustlasso.compendium.simulations._early_stopping import solve_early, solve_early_backwards
 from robustlasso.paper import _tables
 from robustlasso.paper._experiment import Experiment
+from robustlasso.paper._filters import FILTERS
 from robustlasso.paper._methods import PaperMethod
 from robustlasso.paper._printed import printed_values
 from robustlasso.paper._scenarios import Scenario
 
 PRINTED_FILTERS = ("augmented", "counting")
+# Not the paper's 0.05: the best of eight levels at fitting table 23, which is thus no test of it.
+FITTED_LEVEL = 0.4
+AT_FITTED_LEVEL = f"early stopping, level {FITTED_LEVEL}"
+SIGNED = "signed coefficient"
 
 
 def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]:
@@ -33,6 +39,7 @@ def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]
             "early stopping, columns reversed": run(
                 Experiment(_squared(main), solver=solve_early_backwards)
             ),
+            AT_FITTED_LEVEL: run(stopped_early_at(FITTED_LEVEL, main.methods)),
         }
     variants = {"early stopping": run(Experiment(_squared(main), solver=solve_early))}
     other_seed = options | {"seed": options["seed"] + 1}
@@ -48,7 +55,23 @@ def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]
         variants["positive parts, empty selections dropped"] = without_empty_selections(
             on_positive_parts(draws)
         )
+        variants[SIGNED] = run(selecting_by_sign(main.methods))
     return variants
+
+
+def stopped_early_at(level: float, methods: Mapping[str, PaperMethod]) -> Experiment:
+    """Filter early-stopped fits at `level`: absolute values if paired, else positive parts."""
+    readings = {
+        "augmented": replace(FILTERS["augmented"], level=level),
+        "counting": replace(FILTERS["counting, positive parts"], level=level),
+    }
+    return Experiment(methods, PRINTED_FILTERS, solve_early, readings)
+
+
+def selecting_by_sign(methods: Mapping[str, PaperMethod]) -> Experiment:
+    """Keep each filter's τ, but select the columns whose signed coefficient exceeds it."""
+    readings = {name: replace(FILTERS[name], signed=True) for name in PRINTED_FILTERS}
+    return Experiment(methods, PRINTED_FILTERS, readings=readings)
 
 
 def _squared(experiment: Experiment) -> dict[str, PaperMethod]:

@@ -8,7 +8,7 @@ from robustlasso.paper._methods import table_methods
 from robustlasso.paper._printed import PAPER_REPETITIONS
 from robustlasso.paper._scenarios import table_scenario
 
-__all__ = ["filter_error_rates"]
+__all__ = ["false_shares", "filter_error_rates"]
 
 _EXTRA_FILTERS = ("counting with +1", "valid counting")
 
@@ -23,10 +23,10 @@ def filter_error_rates(
 ) -> pd.DataFrame:
     """Return the realised FDR and power of each filter for the methods of a table with n = 100.
 
-    The filters, all at a nominal 5%, are "augmented"; "counting", the paper's rule with 0.3p
-    knockoffs; "counting with +1", which is valid but has too few knockoffs to discover much; and
-    "valid counting", the same with 2p knockoffs. The last two need fits of their own, and are
-    run on the first `valid_repetitions` data sets only.
+    The filters, all at a nominal 5%, are "augmented"; "counting", our reading of the paper's
+    rule, with 0.3p knockoffs; "counting with +1", which is valid but has too few knockoffs to
+    discover much; and "valid counting", the same with 2p knockoffs. The last two need fits of
+    their own, and are run on the first `valid_repetitions` data sets only.
 
     Returns
     -------
@@ -56,3 +56,24 @@ def filter_error_rates(
             ]
     columns = ["table", "method", "filter", "quantity", "mean", "se", "repetitions"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def false_shares(results: pd.DataFrame) -> pd.DataFrame:
+    """Turn the FPR and FNR in rows of `run_tables` into the false share of all selections.
+
+    It pools the repetitions, where the FDR averages their shares, so print determines it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By table, method and filter, in percent: ``printed``, our ``mean``, and ``se``, a
+        first-order bound on its standard error however the two rates are correlated.
+    """
+    cells = results.set_index(["table", "method", "filter"])
+    fpr = cells[cells["quantity"] == "fpr"][["printed", "mean", "se"]]
+    fnr = cells[cells["quantity"] == "fnr"].loc[fpr.index, fpr.columns]
+    scenarios = [table_scenario(number) for number in fpr.index.get_level_values("table")]
+    false = fpr.mul([scenario.p - scenario.s for scenario in scenarios], axis=0)
+    found = (100 - fnr).assign(se=fnr["se"]).mul([scenario.s for scenario in scenarios], axis=0)
+    error = false["se"] * found["mean"] + found["se"] * false["mean"]
+    return 100 * (false / (false + found)).assign(se=error / (false + found)["mean"] ** 2)

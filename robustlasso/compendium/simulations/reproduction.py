@@ -5,6 +5,7 @@ tuning values, and ``reproduction_variants.csv`` the experiments on the disagree
 also keeps its value in the first repetition, which can be recomputed quickly as a check.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,15 @@ from robustlasso.compendium.simulations._agreement import NEAR_SHARE, VERDICTS, 
 from robustlasso.compendium.simulations._conclusions import check_conclusions
 from robustlasso.compendium.simulations._denominators import implied_repetitions
 from robustlasso.compendium.simulations._explanations import explain
-from robustlasso.compendium.simulations._variants import rounded_draws, variant_draws
+from robustlasso.compendium.simulations._variants import (
+    rounded_draws,
+    stopped_early_at,
+    variant_draws,
+)
 from robustlasso.paper import _tables
+from robustlasso.paper._methods import table_methods
 from robustlasso.paper._printed import CELL, PAPER_REPETITIONS, printed_results
-from robustlasso.paper._scenarios import SCENARIOS, Scenario
+from robustlasso.paper._scenarios import SCENARIOS, Scenario, table_scenario
 from robustlasso.simulation import save_study
 
 __all__ = [
@@ -28,6 +34,7 @@ __all__ = [
     "is_borderline",
     "judge",
     "regenerate",
+    "scan_levels",
 ]
 
 SEED = 0
@@ -47,6 +54,27 @@ def is_borderline(comparison: pd.DataFrame) -> pd.Series:
     at_tolerance = (gap - comparison["tolerance"]).abs() <= margin
     at_near = (gap - NEAR_SHARE * comparison["printed"]).abs() <= margin
     return at_tolerance | (at_near & (comparison["verdict"] != "agrees"))
+
+
+def scan_levels(number: int, method: str, levels: Iterable[float], **options: Any) -> pd.DataFrame:
+    """Filter the early-stopped fits of one method at several nominal levels.
+
+    The augmented filter takes absolute values, and the counting filter positive parts. `options`
+    are those of `robustlasso.simulation.simulate`, ``repetitions`` among them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For each ``level``, the rows of `robustlasso.paper.run_table` that have a filter.
+    """
+    scenario, methods = table_scenario(number), {method: table_methods(number)[method]}
+    if scenario.n != 100:
+        raise ValueError(f"Table {number} has no filters. Choose one of 7 to 11 or 14 to 25.")
+    tables = []
+    for level in levels:
+        draws = _tables.run_experiment(scenario, stopped_early_at(level, methods), **options)
+        tables.append(_tables.beside_print(number, draws).assign(level=level))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _cells(scenario: Scenario, draws: pd.DataFrame) -> pd.DataFrame:

@@ -69,7 +69,7 @@ def format_variants(
     cell = ["table", "method", "filter", "quantity"]
     table = pd.DataFrame(
         {
-            "print": [f"{value:.{3 if 0 < value < 1 else 2}f}" for value in results["printed"]],
+            "print": list(map(_printed_text, results["printed"])),
             "ours": list(map(with_error, results["mean"], results["se"])),
         },
         index=pd.MultiIndex.from_frame(results[cell]),
@@ -84,6 +84,22 @@ def format_variants(
     return table.rename(index="Table {}".format, level="table").rename_axis(
         [None] * table.index.nlevels
     )
+
+
+def format_scan(scan: pd.DataFrame) -> pd.DataFrame:
+    """Lay out `scan_levels` as text: a row per level, and one for print."""
+    columns: dict[tuple[str, str], dict[str, str]] = {}
+    for _, cells in scan.groupby(["filter", "quantity"], sort=False):
+        first = cells.iloc[0]
+        ours = map(with_error, cells["mean"], cells["se"])
+        column = dict(zip(cells["level"].map("level {:g}".format), ours, strict=True))
+        column["print"] = _printed_text(first["printed"])
+        columns[first["filter"], QUANTITY_LABELS[first["quantity"]]] = column
+    return pd.DataFrame(columns).sort_index(axis=1, level=0, sort_remaining=False)
+
+
+def _printed_text(value: float) -> str:
+    return f"{value:.{3 if 0 < value < 1 else 2}f}"
 
 
 def table_caption(results: pd.DataFrame) -> str:

@@ -13,7 +13,7 @@ from robustlasso.compendium.simulations._early_stopping import (
     solve_early,
     solve_early_backwards,
 )
-from robustlasso.compendium.simulations._explanations import GROUPS, cell_groups
+from robustlasso.compendium.simulations._explanations import GROUPS, cell_groups, is_mended
 from robustlasso.compendium.simulations._variants import _moved
 from robustlasso.compendium.simulations.reproduction import (
     check_conclusions,
@@ -22,6 +22,7 @@ from robustlasso.compendium.simulations.reproduction import (
     implied_repetitions,
     is_borderline,
     judge,
+    scan_levels,
 )
 from robustlasso.paper import table_methods, table_scenario
 from robustlasso.paper._printed import CELL, printed_results
@@ -130,6 +131,49 @@ def test_a_variant_is_confirmed_only_if_it_mends_the_cells():
     assert set(explain(comparison, idle, rounding)["outcome"]) == {"unexplained"}
     perfect = idle.assign(mean=idle["printed"])
     assert set(explain(comparison, perfect, rounding)["outcome"]) == {"confirmed"}
+
+
+def test_a_wide_tolerance_confirms_nothing():
+    comparison, rounding, _ = map(stored, STUDIES)
+    noisy = comparison.assign(variant="positive parts", mean=1.38 * comparison["printed"], sd=100.0)
+    rows = explain(comparison, noisy, rounding, by=["filter"]).xs("positive parts", level="variant")
+    assert rows["agree"].equals(rows["failing"])
+    assert rows["mended"].tolist() == [0, 0]
+    assert set(rows["outcome"]) == {"unexplained"}
+
+
+def test_a_variant_that_breaks_as_much_as_it_mends_is_not_confirmed():
+    comparison, rounding, _ = map(stored, STUDIES)
+    moved = comparison["printed"] * np.where(comparison["verdict"] == "agrees", 5, 1)
+    variant = comparison.assign(variant="signed coefficient", mean=moved)
+    row = explain(comparison, variant, rounding).loc[("FPR with a filter", "signed coefficient")]
+    assert (row["mended"], row["outcome"]) == (row["failing"], "unexplained")
+
+
+@pytest.mark.parametrize(
+    ("printed", "before", "after", "mended"),
+    [
+        (1.0, 2.0, 1.09, True),
+        (1.0, 20.0, 1.11, False),  # however large the gap was
+        (1.0, 1.09, 1.06, False),
+        (0.0, 2.0, 0.19, True),
+        (0.0, 2.0, 0.21, False),
+    ],
+)
+def test_a_mended_cell_has_closed_its_gap(printed, before, after, mended):
+    assert is_mended(*(pd.Series([value]) for value in (printed, before, after))).item() == mended
+
+
+def test_the_scan_filters_the_same_fits_as_the_stored_variants():
+    scan = scan_levels(23, "L", [0.05, 0.4], repetitions=1, seed=0, n_jobs=1)
+    variants = stored("reproduction_variants").query("variant == 'early stopping, level 0.4'")
+    both = scan.query("level == 0.4").merge(variants, on=CELL)
+    assert len(both) == 6
+    assert_allclose(both["mean_x"], both["first_repetition"], rtol=0.05, atol=1e-3)
+    low, high = scan.query("filter == 'counting' and quantity == 'fpr'")["mean"]
+    assert low < high
+    with pytest.raises(ValueError, match="no filters"):
+        scan_levels(1, "L", [0.4], repetitions=1)
 
 
 @pytest.mark.parametrize("repetitions", [1000, 937])

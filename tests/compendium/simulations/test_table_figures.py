@@ -10,6 +10,7 @@ import pytest
 from robustlasso.compendium.simulations.error_rates import filter_error_rates
 from robustlasso.compendium.simulations.table_figures import (
     download_link,
+    format_scan,
     format_table,
     format_variants,
     plot_agreement,
@@ -53,6 +54,17 @@ def test_variants_are_matched_to_their_cells():
     doubled = rows.assign(variant="doubled", mean=2 * rows["printed"], sd=1000**0.5)[::-1]
     row = format_variants(rows, doubled, ["doubled"]).loc["Table 1", "ℓ2 error", "AL"]
     assert (row["print"], row["doubled"]) == ("0.930", with_error(1.86, 1))
+
+
+def test_a_scan_has_a_row_for_each_level_and_one_for_print():
+    rows = RESULTS.query("table == 23 and method == 'L' and filter != 'none'")
+    table = format_scan(pd.concat(rows.assign(level=q, mean=q, se=0.1) for q in (0.05, 0.4)))
+    column = table["counting", "FPR (%)"].to_dict()
+    assert column == {
+        "level 0.05": with_error(0.05, 0.1),
+        "level 0.4": with_error(0.4, 0.1),
+        "print": "27.78",
+    }
 
 
 def test_the_link_carries_the_csv():
