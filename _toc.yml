@@ -33,6 +33,7 @@ parts:
       - file: notebooks/own_study
   - caption: Reference
     chapters:
+      - file: book/paper_index
       - file: book/api
         sections:
           - file: book/api/estimators

@@ -16,3 +16,13 @@ document.addEventListener("DOMContentLoaded", () => {
     }
   }
 });
+
+// A link to a folded table opens it, which not every browser does by itself.
+function unfoldTarget() {
+  const dropdown = document.getElementById(location.hash.slice(1))?.closest(".folded-table");
+  if (!dropdown) return;
+  dropdown.open = true;
+  dropdown.scrollIntoView();
+}
+addEventListener("load", unfoldTarget);
+addEventListener("hashchange", unfoldTarget);
