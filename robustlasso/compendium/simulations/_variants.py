@@ -9,7 +9,7 @@ import pandas as pd
 from robustlasso.compendium.simulations._early_stopping import solve_early, solve_early_backwards
 from robustlasso.paper import _tables
 from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._filters import FILTERS
+from robustlasso.paper._filters import FILTERS, Filter
 from robustlasso.paper._methods import PaperMethod
 from robustlasso.paper._printed import printed_values
 from robustlasso.paper._scenarios import Scenario
@@ -39,7 +39,9 @@ def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]
             "early stopping, columns reversed": run(
                 Experiment(_squared(main), solver=solve_early_backwards)
             ),
-            AT_FITTED_LEVEL: run(stopped_early_at(FITTED_LEVEL, main.methods)),
+            AT_FITTED_LEVEL: run(
+                Experiment(main.methods, PRINTED_FILTERS, solve_early, filters_at(FITTED_LEVEL))
+            ),
         }
     variants = {"early stopping": run(Experiment(_squared(main), solver=solve_early))}
     other_seed = options | {"seed": options["seed"] + 1}
@@ -59,13 +61,12 @@ def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]
     return variants
 
 
-def stopped_early_at(level: float, methods: Mapping[str, PaperMethod]) -> Experiment:
-    """Filter early-stopped fits at `level`: absolute values if paired, else positive parts."""
-    readings = {
+def filters_at(level: float) -> dict[str, Filter]:
+    """Return the two filters at `level`: on absolute values if paired, else on positive parts."""
+    return {
         "augmented": replace(FILTERS["augmented"], level=level),
         "counting": replace(FILTERS["counting, positive parts"], level=level),
     }
-    return Experiment(methods, PRINTED_FILTERS, solve_early, readings)
 
 
 def selecting_by_sign(methods: Mapping[str, PaperMethod]) -> Experiment:

@@ -14,13 +14,11 @@ import pandas as pd
 from robustlasso.compendium.simulations._agreement import NEAR_SHARE, VERDICTS, judge
 from robustlasso.compendium.simulations._conclusions import check_conclusions
 from robustlasso.compendium.simulations._denominators import implied_repetitions
+from robustlasso.compendium.simulations._early_stopping import solve_early
 from robustlasso.compendium.simulations._explanations import explain
-from robustlasso.compendium.simulations._variants import (
-    rounded_draws,
-    stopped_early_at,
-    variant_draws,
-)
+from robustlasso.compendium.simulations._variants import filters_at, rounded_draws, variant_draws
 from robustlasso.paper import _tables
+from robustlasso.paper._experiment import Experiment
 from robustlasso.paper._methods import table_methods
 from robustlasso.paper._printed import CELL, PAPER_REPETITIONS, printed_results
 from robustlasso.paper._scenarios import SCENARIOS, Scenario, table_scenario
@@ -70,10 +68,15 @@ def scan_levels(number: int, method: str, levels: Iterable[float], **options: An
     scenario, methods = table_scenario(number), {method: table_methods(number)[method]}
     if scenario.n != 100:
         raise ValueError(f"Table {number} has no filters. Choose one of 7 to 11 or 14 to 25.")
+    readings = {level: filters_at(level) for level in levels}
+    # One experiment for all the levels, so that they share their fits.
+    rules = {f"{name} {at}": rule for at in readings for name, rule in readings[at].items()}
+    experiment = Experiment(methods, tuple(rules), solve_early, rules)
+    draws = _tables.run_experiment(scenario, experiment, **options)
     tables = []
-    for level in levels:
-        draws = _tables.run_experiment(scenario, stopped_early_at(level, methods), **options)
-        tables.append(_tables.beside_print(number, draws).assign(level=level))
+    for at, names in readings.items():
+        own = draws.rename(columns={f"{name} {at}": name for name in names}, level="filter")
+        tables.append(_tables.beside_print(number, own).assign(level=at))
     return pd.concat(tables, ignore_index=True)
 
 
