@@ -15,6 +15,19 @@ from matplotlib.ticker import FormatStrFormatter
 from robustlasso.paper import printed_values, table_scenario
 from robustlasso.plotting.style import BLACK, BLUE, GREEN, GREY, METHOD_COLORS, ORANGE, VERMILION
 
+__all__ = [
+    "QUANTITY_LABELS",
+    "download_link",
+    "format_scan",
+    "format_table",
+    "format_variants",
+    "plot_agreement",
+    "plot_error_rates",
+    "plot_tables",
+    "table_caption",
+    "with_error",
+]
+
 QUANTITY_LABELS = {
     "l2": "ℓ2 error",
     "linf": "ℓ∞ error",
