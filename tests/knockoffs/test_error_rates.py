@@ -76,7 +76,7 @@ def test_level_is_held_with_no_signal(covariance, options):
         (design(coef=np.zeros(P)), {"method": "counting", "offset": 0}),
         (design(0.9, np.abs(COEF)), {"covariance": np.eye(P)}),
     ],
-    ids=["no offset", "the paper's counting rule", "correlation ignored"],
+    ids=["no offset", "counting without offset", "correlation ignored"],
 )
 def test_the_same_check_fails_for_invalid_filters(model, options):
     assert not run(model, **options)[0]

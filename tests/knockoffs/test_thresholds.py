@@ -45,7 +45,7 @@ def test_zeros_are_never_selected():
     assert counting_threshold([3.0, 0.0], np.zeros(9), offset=0) == 0.0
 
 
-def test_papers_counting_rule_selects_whatever_beats_every_knockoff():
+def test_counting_without_offset_selects_whatever_beats_every_knockoff():
     real, knockoff = [3.0, 2.0, 1.0] + [0.0] * 97, [2.0] + [0.0] * 29
     assert counting_threshold(real, knockoff, offset=0) == 2.0
     assert counting_threshold(real, knockoff, offset=1) == np.inf
