@@ -8,21 +8,28 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit, uint64
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILES = not config.DISABLE_JIT  # type: ignore[attr-defined]
+# An unsigned position spares compiled loops the test for a negative one, so that they vectorise.
+index: Any = uint64 if COMPILES else int
 
 # Sums may be reordered, so that they vectorise. Infinities and NaNs keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # nothing is allocated, so references need no counting
 }
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL."""
+    if not COMPILES:
+        return function
     # numba's cache misses changes to callees in other files, but its file name has this name.
     function.__qualname__ += f"_{_source_checksum():08x}"
     try:
@@ -45,14 +52,9 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def routine(function: Function) -> Function:
-    """Let compiled code call a function. Python still gets the plain one."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
-
-
 def kernel(function: Function) -> Function:
-    """Compile a routine that allocates nothing, and so needs no reference counting."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
+    """Let compiled code call a function that allocates nothing. Python gets the plain one."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 @cache

@@ -1,6 +1,6 @@
 """The compiled solver. Internal: use the estimators or `robust_lasso_path`.
 
-Each layer calls the next: `problem` converts units, `working_set` picks columns, `newton` models
-the loss on them, `quadratic` minimises that `model`, and `active_set` takes its exact steps.
-`design`, `block` and `cholesky` do the algebra.
+Each layer calls the next: `problem` and `solver` convert units, `workspace` owns the memory,
+`working_set` picks columns, `newton` models the loss on them, `quadratic` minimises that `model`,
+and `active_set` takes its exact steps. `design`, `block`, `gram` and `cholesky` do the algebra.
 """

@@ -2,10 +2,9 @@
 
 import math
 
-from numba import uint64
-
-from robustlasso._jit import kernel
-from robustlasso._typing import FloatArray
+from robustlasso._jit import COMPILES, index, kernel
+from robustlasso._typing import FloatArray, IntArray
+from robustlasso.solver._blas import LOWER, dpotrf
 
 # Dependent columns leave a tiny pivot instead of none. The Newton step then runs along their null
 # direction until a coefficient reaches zero, as a simplex pivot would.
@@ -15,10 +14,10 @@ RIDGE = 1e-12
 @kernel
 def solve_transposed(factor: FloatArray, size: int, vector: FloatArray) -> None:
     """Overwrite `vector` with the solution of R'x = vector."""
-    for i in range(uint64(size)):
+    for i in range(index(size)):
         x = vector[i] / factor[i, i]
         vector[i] = x
-        for j in range(i + uint64(1), uint64(size)):
+        for j in range(i + index(1), index(size)):
             vector[j] -= x * factor[i, j]
 
 
@@ -27,10 +26,27 @@ def solve(factor: FloatArray, size: int, vector: FloatArray) -> None:
     """Overwrite `vector` with the solution of R'Rx = vector."""
     solve_transposed(factor, size, vector)
     for i in range(size - 1, -1, -1):
-        row, total = uint64(i), 0.0
-        for j in range(uint64(i + 1), uint64(size)):
+        row, total = index(i), 0.0
+        for j in range(index(i + 1), index(size)):
             total += factor[row, j] * vector[j]
         vector[row] = (vector[row] - total) / factor[row, row]
+
+
+@kernel
+def start(
+    factor: FloatArray, products: FloatArray, slots: IntArray, size: int, arguments: IntArray
+) -> bool:
+    """Factor the products of the first `size` of `slots`, unless rounding makes them indefinite."""
+    if not COMPILES:
+        return False
+    for i in range(size):
+        for j in range(index(i), index(size)):
+            factor[i, j] = products[index(slots[i]), index(slots[j])]
+        factor[i, i] *= 1.0 + RIDGE
+    arguments[0], arguments[1], arguments[2], arguments[3] = LOWER, size, factor.shape[1], 0
+    at = arguments.ctypes.data
+    dpotrf(at, at + 8, factor.ctypes.data, at + 16, at + 24)
+    return arguments[3] == 0
 
 
 @kernel
@@ -45,13 +61,14 @@ def append(factor: FloatArray, size: int, products: FloatArray) -> None:
 
 
 @kernel
-def delete(factor: FloatArray, size: int, position: int) -> None:
-    """Remove a column, and restore the triangle by Givens rotations."""
-    one, last = uint64(1), uint64(size - 1)
+def delete(factor: FloatArray, slots: IntArray, size: int, position: int) -> None:
+    """Remove a column from `slots` and `factor`, and restore the triangle by Givens rotations."""
+    one, last = index(1), index(size - 1)
     for row in range(size):
-        for j in range(uint64(max(position + 1, row)), uint64(size)):
+        for j in range(index(max(position + 1, row)), index(size)):
             factor[row, j - one] = factor[row, j]
-    for i in range(uint64(position), last):
+    for i in range(index(position), last):
+        slots[i] = slots[i + one]
         radius = math.sqrt(factor[i, i] ** 2 + factor[i + one, i] ** 2)
         cosine, sine = factor[i, i] / radius, factor[i + one, i] / radius
         for j in range(i, last):

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 from numpy.typing import NDArray
 from scipy import sparse
 
-from robustlasso._jit import entry_point, kernel
+from robustlasso._jit import entry_point, index, kernel
 from robustlasso._typing import FloatArray, IntArray, MatrixLike
 
 BY_ROW, BY_COLUMN, COMPRESSED = range(3)
@@ -67,9 +66,9 @@ def _standardize(design: Design, weight: FloatArray, anchor: int, center: bool) 
         for j in range(p):
             shift[j] = values[anchor * p + j] if center else 0.0
         for i in range(0, n, 2):
-            a, b = uint64(i * p), uint64(min(i + 1, n - 1) * p)
+            a, b = index(i * p), index(min(i + 1, n - 1) * p)
             weight_a, weight_b = weight[i], weight[i + 1] if i + 1 < n else 0.0
-            for j in range(uint64(p)):
+            for j in range(index(p)):
                 x, z = values[a + j] - shift[j], values[b + j] - shift[j]
                 first[j] += weight_a * x + weight_b * z
                 second[j] += weight_a * x * x + weight_b * z * z
@@ -78,8 +77,8 @@ def _standardize(design: Design, weight: FloatArray, anchor: int, center: bool) 
         mean, square, origin, covers = first[j], second[j], shift[j], count == n
         if design.layout != BY_ROW and count == n:
             origin = values[start + anchor] if center else 0.0
-            for i in range(uint64(n)):
-                x = values[uint64(start) + i] - origin
+            for i in range(index(n)):
+                x = values[index(start) + i] - origin
                 mean += weight[i] * x
                 square += weight[i] * x * x
         elif design.layout == COMPRESSED:
@@ -124,22 +123,19 @@ def column_extent(design: Design, j: int) -> tuple[int, int]:
 
 
 @kernel
-def correlate(design: Design, vector: FloatArray, out: FloatArray) -> None:
-    """Write each centred column's product with `vector`, then the intercept's: one pass over X."""
+def correlate(design: Design, vector: FloatArray, total: float, out: FloatArray) -> None:
+    """Write each centred column's product with `vector`, whose sum is `total`: one pass over X."""
     n, p = design.n_rows, design.shift.size
     values, shift = design.values, design.shift
-    total = 0.0
-    for i in range(n):
-        total += vector[i]
     for j in range(p):
         out[j] = 0.0
     if design.layout == BY_ROW:
         for i in range(0, n, 4):
-            a, b = uint64(i * p), uint64(min(i + 1, n - 1) * p)
-            c, d = uint64(min(i + 2, n - 1) * p), uint64(min(i + 3, n - 1) * p)
+            a, b = index(i * p), index(min(i + 1, n - 1) * p)
+            c, d = index(min(i + 2, n - 1) * p), index(min(i + 3, n - 1) * p)
             va, vb = vector[i], vector[i + 1] if i + 1 < n else 0.0
             vc, vd = vector[i + 2] if i + 2 < n else 0.0, vector[i + 3] if i + 3 < n else 0.0
-            for j in range(uint64(p)):
+            for j in range(index(p)):
                 origin = shift[j]
                 out[j] += (
                     va * (values[a + j] - origin)
@@ -151,20 +147,9 @@ def correlate(design: Design, vector: FloatArray, out: FloatArray) -> None:
         start, count = column_extent(design, j)
         product, origin = out[j], shift[j]
         if design.layout != BY_ROW and count == n:
-            for i in range(uint64(n)):
-                product += vector[i] * (values[uint64(start) + i] - origin)
+            for i in range(index(n)):
+                product += vector[i] * (values[index(start) + i] - origin)
         elif design.layout == COMPRESSED:
             for e in range(start, start + count):
                 product += vector[design.rows[e]] * (values[e] - origin)
         out[j] = product * design.inverse_scale[j] - design.offset[j] * total
-    out[p] = total
-
-
-def correlations(design: Design, vector: FloatArray) -> FloatArray:
-    """Return each standardised column's product with `vector`."""
-    out = np.empty(design.shift.size + 1)
-    _correlate(design, vector, out)
-    return out[:-1]
-
-
-_correlate = entry_point(correlate)

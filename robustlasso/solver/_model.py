@@ -7,15 +7,19 @@ from robustlasso._typing import FloatArray
 
 
 class Model(NamedTuple):
-    """The model at `coef`, whose negative gradient in a column is its product with `score`.
+    """The model at `coef`, with a `curvature` for each row.
 
-    A column is solved well enough once its violation times its `precision` is at most 1.
+    Its negative gradient in a column is the column's product with `score`, or, once there is a
+    Gram matrix, `correlation`. A column is solved well enough once its violation times its
+    `precision` is at most 1. `origin` holds the coefficients at which the model was made.
     """
 
+    origin: FloatArray
     coef: FloatArray
     penalty: FloatArray
     precision: FloatArray
     diagonal: FloatArray
+    correlation: FloatArray
     curvature: FloatArray
     score: FloatArray
 
@@ -26,3 +30,13 @@ def violation(correlation: float, coef: float, penalty: float) -> float:
     if coef == 0.0:
         return max(abs(correlation) - penalty, 0.0)
     return abs(correlation - (penalty if coef > 0.0 else -penalty))
+
+
+@kernel
+def worst_violation(model: Model, size: int) -> float:
+    """Return the largest violation that `correlation` shows, times its precision."""
+    worst = 0.0
+    for slot in range(size):
+        missed = violation(model.correlation[slot], model.coef[slot], model.penalty[slot])
+        worst = max(worst, missed * model.precision[slot])
+    return worst

@@ -1,16 +1,36 @@
 """Proximal Newton steps on the working columns."""
 
+import math
 from typing import NamedTuple
 
 from robustlasso._jit import kernel
 from robustlasso._typing import FloatArray
 from robustlasso.losses import SQUARED, half_loss
-from robustlasso.solver._active_set import ActiveSet
 from robustlasso.solver._block import Block, add_weighted, dot, fill
-from robustlasso.solver._model import Model, violation
+from robustlasso.solver._gram import Gram, extend, gram_cost
+from robustlasso.solver._model import Model, worst_violation
 from robustlasso.solver._quadratic import minimize_model
+from robustlasso.solver._state import State
 
-INITIAL_DAMPING = 0.2
+# Damping starts here, falls by this factor after a full step, and rises by as much after a cut.
+# A Gram matrix is dear and lasts, so it starts nearer the true curvature.
+INITIAL_DAMPING, GRAM_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 0.2, 0.05, 3.3, 1e-6
+# The share of the worst violation that a model's solution may leave. Sweeps over the block are
+# dear and those over the Gram matrix cheap. Neither goes far below the violation that is allowed.
+BLOCK_FORCING, GRAM_FORCING, MARGIN = 0.4, 0.01, 0.7
+# Sweeps may overrate their own progress, so after this many steps each asks more than the last.
+LENIENT_STEPS = 6
+# A step with a new Gram matrix leaves about this share of the violation; one that leaves more than
+# `POOR_PROGRESS` shows that the matrix will not do.
+GOOD_PROGRESS, POOR_PROGRESS = 0.05, 0.45
+# A Gram matrix is replaced by another, not by sweeps, if it has saved this many times its cost.
+REPAID = 4.0
+# Sweeps speak for a Gram matrix only while it would last: not once this share of curvature moves.
+STALE_DRIFT = 0.25
+PASSES_PER_STEP = 3.0  # the direction, the new gradient, and the loss's derivatives
+MAX_GRAM_SIZE = 4000  # a larger matrix is made only if it needs less memory than the block
+MAX_RESCALING = 3.0  # one direction is weak evidence of a larger change in the curvature
+SUFFICIENT_DECREASE, SHORTEST_STEP = 1e-3, 1e-12  # Armijo's rule, and where rounding takes over
 
 
 class Rows(NamedTuple):
@@ -27,84 +47,129 @@ class Rows(NamedTuple):
 
 
 @kernel
-def linearize(rows: Rows, model: Model, damping: float) -> float:
-    """Set each row's score and model curvature; return the mean true curvature.
+def set_scores(rows: Rows) -> float:
+    """Set each row's score from its residual; return the mean curvature."""
+    mean_curvature = 0.0
+    for i in range(rows.residual.size):
+        _, slope, curvature = half_loss(rows.loss, rows.robustness, rows.residual[i])
+        rows.score[i] = rows.weight[i] * slope
+        mean_curvature += rows.weight[i] * curvature
+    return mean_curvature
+
+
+@kernel
+def set_curvature(rows: Rows, model: Model, damping: float) -> float:
+    """Give each row its curvature in a new model; return the share of the total that moved.
 
     Far out in a robust loss the second derivative vanishes, and a plain Newton step overshoots.
     The secant slope l'(r)/r is safe but slow. As in the primal-dual method of Chan, Golub and
     Mulet, a row moves from secant to second derivative as far as the last model predicted its
     score, but never beyond 1 - `damping`.
     """
-    mean_curvature = 0.0
+    moved, total = 0.0, 0.0
     for i in range(rows.residual.size):
-        residual, weight = rows.residual[i], rows.weight[i]
+        residual, score = rows.residual[i], rows.score[i]
         _, slope, curvature = half_loss(rows.loss, rows.robustness, residual)
-        score = weight * slope
         secant = slope / residual if residual != 0.0 else curvature
         trust = min(max(model.score[i] / score, 0.0), 1.0 - damping) if score != 0.0 else 0.0
-        model.curvature[i] = weight * (secant + trust * (curvature - secant))
-        rows.score[i] = score
-        mean_curvature += weight * curvature
-    return mean_curvature
+        new = rows.weight[i] * (secant + trust * (curvature - secant))
+        moved, total = moved + abs(new - model.curvature[i]), total + new
+        model.curvature[i] = new
+    return moved / total
 
 
 @kernel
 def newton_steps(
-    block: Block,
-    size: int,
-    rows: Rows,
-    model: Model,
-    coef: FloatArray,
-    active: ActiveSet,
-    max_steps: int,
-) -> tuple[int, float, bool]:
-    """Improve `coef` until it meets `model.precision`.
+    block: Block, gram: Gram, rows: Rows, model: Model, state: State, max_steps: int
+) -> int:
+    """Improve `model.origin`, whose `correlation` is given, until it meets `model.precision`.
 
-    Returns the steps taken, the last damping, and whether `active` had all the room it needed.
+    Sweeps over the block give way to a Gram matrix once they have taken as long as it would. That
+    matrix serves later steps and penalties, until the steps lost by its age would pay for another.
+    Returns the steps taken, early if `gram` needs more room.
     """
-    damping = INITIAL_DAMPING
+    size, entries = state.n_slots, block.starts[state.n_slots]
+    cost = gram_cost(size, entries, block.rows.size == 0)
+    if size > MAX_GRAM_SIZE and size * size > entries:
+        cost, state.uses_gram = math.inf, False
+    state.damping = GRAM_DAMPING if state.uses_gram else INITIAL_DAMPING
+    forcing, previous = BLOCK_FORCING, math.inf
     for steps in range(max_steps):
-        worst = 0.0
         for slot in range(size):
-            missed = violation(dot(block, slot, rows.score), coef[slot], model.penalty[slot])
-            worst = max(worst, missed * model.precision[slot])
-            model.coef[slot] = coef[slot]
-        if worst <= 1.0 and steps > 0:
-            return steps, damping, True
+            model.coef[slot] = model.origin[slot]
+            if steps > 0:
+                model.correlation[slot] = dot(block, slot, rows.score)
+        worst = worst_violation(model, size)
+        if (worst <= 1.0 and steps > 0) or state.interrupted:
+            return steps
+        progress, previous = worst / previous, worst
+        if steps >= LENIENT_STEPS and progress > POOR_PROGRESS and not state.uses_gram:
+            forcing *= BLOCK_FORCING
+        if state.uses_gram and rows.loss != SQUARED and progress > GOOD_PROGRESS:
+            lost = 1.0 - math.log(progress) / math.log(GOOD_PROGRESS)
+            state.waste += cost if progress > POOR_PROGRESS else PASSES_PER_STEP * lost
+            if state.waste >= cost:
+                state.uses_gram = state.age * state.sweep_cost >= REPAID * cost
+                state.sweep_cost *= state.uses_gram
+                state.n_in_gram, state.waste, state.age = 0, 0.0, 0
+        if not state.uses_gram or state.n_in_gram == 0:
+            drift = set_curvature(rows, model, state.damping)
+            state.waste *= max(1.0 - drift / STALE_DRIFT, 0.0)
+            state.n_in_gram, state.n_factored, state.stiffness = 0, 0, 1.0
+            if max(state.waste, state.sweep_cost) >= cost:
+                state.uses_gram, state.waste, state.age = True, 0.0, 0
+        if state.uses_gram and gram.slots.size < size:
+            return steps
         for i in range(rows.score.size):
             model.score[i] = rows.score[i]
-        model_target = 0.7 if rows.loss == SQUARED else max(0.4 * worst, 0.7)
-        roomy = minimize_model(block, size, model, active, model_target)
-        length = _take_step(block, size, rows, model, coef)
-        damping = max(0.3 * damping, 1e-6) if length == 1.0 else min(3.0 * damping / length, 1.0)
-        linearize(rows, model, damping)
-        if not roomy:
-            return steps + 1, damping, False
-    return max_steps, damping, True
+        share = 0.0 if rows.loss == SQUARED else forcing
+        if state.uses_gram:
+            extend(gram, block, model.curvature, rows.change, state)
+            share, state.age = min(share, GRAM_FORCING), state.age + 1
+        minimize_model(
+            block, gram, model, state, max(share * worst, MARGIN * forcing / BLOCK_FORCING), cost
+        )
+        length = _take_step(block, rows, model, state)
+        if length == 1.0:
+            state.damping = max(state.damping / DAMPING_FACTOR, LEAST_DAMPING)
+        else:
+            state.damping = min(state.damping * DAMPING_FACTOR / length, 1.0)
+        set_scores(rows)
+    return max_steps
 
 
 @kernel
-def _take_step(block: Block, size: int, rows: Rows, model: Model, coef: FloatArray) -> float:
+def _take_step(block: Block, rows: Rows, model: Model, state: State) -> float:
     """Move towards the model's minimum as far as lowers the objective; return the share moved.
 
     The test uses slopes alone: beside one huge residual, values of the loss have no digits left.
     """
+    coef = model.origin
     fill(rows.change, 0.0)
     penalty_change = 0.0
-    for slot in range(size):
+    for slot in range(state.n_slots):
         if model.coef[slot] != coef[slot]:
             add_weighted(block, slot, model.coef[slot] - coef[slot], rows.ones, rows.change)
             penalty_change += model.penalty[slot] * (abs(model.coef[slot]) - abs(coef[slot]))
     length = 1.0
     if rows.loss != SQUARED:
-        initial = penalty_change + _slope(rows, 0.0)
+        initial, modelled = penalty_change, 0.0
+        for i in range(rows.residual.size):
+            initial -= rows.score[i] * rows.change[i]
+            drop = state.stiffness * model.curvature[i] * rows.change[i]
+            modelled += drop * rows.change[i]
+            model.score[i] = rows.score[i] - drop
         far = penalty_change + _slope(rows, length)
-        while far > 0.0 and initial < 0.0 and length > 1e-12:
+        if modelled > 0.0:  # Barzilai and Borwein's rule
+            state.stiffness *= min(
+                max((far - initial) / modelled, 1 / MAX_RESCALING), MAX_RESCALING
+            )
+        while far > 0.0 and initial < 0.0 and length > SHORTEST_STEP:
             near = penalty_change + _slope(rows, 0.5 * length)
-            if near + far <= 1e-3 * initial:  # by convexity, this bounds the objective's change
+            if near + far <= SUFFICIENT_DECREASE * initial:  # by convexity, it bounds the change
                 break
             length, far = 0.5 * length, near
-    for slot in range(size):
+    for slot in range(state.n_slots):
         moved = coef[slot] + length * (model.coef[slot] - coef[slot])
         coef[slot] = model.coef[slot] if length == 1.0 else moved
     for i in range(rows.residual.size):

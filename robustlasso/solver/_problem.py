@@ -1,6 +1,6 @@
 """A data set prepared for the solver, and the way back to the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,47 +8,9 @@ import numpy as np
 from robustlasso._summaries import median
 from robustlasso._typing import FloatArray, IntArray, MatrixLike
 from robustlasso._validation import check_matrix, reject_non_finite
-from robustlasso.losses import SQUARED, Loss
-from robustlasso.solver._block import aligned_empty, padded
-from robustlasso.solver._design import correlations, make_design
-from robustlasso.solver._model import Model
-from robustlasso.solver._newton import Rows
-from robustlasso.solver._working_set import Columns, Path, solve_path
-
-# With no penalty to compare with, violations are a share of this much of the typical score.
-UNPENALIZED_REFERENCE = 1e-3
-# The empty model only places a grid of penalties, whatever accuracy is asked of their fits.
-NULL_TOLERANCE, NULL_MAX_ITER = 1e-6, 1000
-
-Start = tuple[FloatArray, float]  # coefficients and an intercept
-
-
-@dataclass(frozen=True)
-class RegularizationPath:
-    """Fits at a sequence of penalties, one row or entry for each.
-
-    Attributes
-    ----------
-    lams : ndarray of shape (n_lams,)
-        The penalties.
-    coefs : ndarray of shape (n_lams, n_features)
-        Coefficients in the units of X.
-    intercepts : ndarray of shape (n_lams,)
-        Intercepts.
-    kkt_violations : ndarray of shape (n_lams,)
-        The largest violation of the optimality conditions, as a share of the penalty.
-    n_iters : ndarray of shape (n_lams,)
-        Newton steps taken.
-    feature_names : ndarray of shape (n_features,) or None
-        The column names, if X had any.
-    """
-
-    lams: FloatArray
-    coefs: FloatArray
-    intercepts: FloatArray
-    kkt_violations: FloatArray
-    n_iters: IntArray
-    feature_names: Any = None
+from robustlasso.losses import Loss
+from robustlasso.solver._design import make_design
+from robustlasso.solver._solver import RegularizationPath, Solver, Start
 
 
 class Problem:
@@ -116,59 +78,14 @@ class Problem:
         start: Start | None = None,
     ) -> RegularizationPath:
         """Solve at each of `lams` in turn, from the coefficients and intercept in `start`."""
-        n, p = self.X.shape
-        by_column, by_row = np.zeros((10, p + 1)), aligned_empty(8 * padded(n)).reshape(8, -1)
-        by_row[:] = 0.0
-        columns = Columns(*by_column[:5])
-        rows = Rows(loss._code, float(loss.robustness), *by_row[:6])
-        model = Model(*by_column[5:9], *by_row[6:])
-        rows.weight[:n], rows.response[:n] = self.weight, self.y - self.y_center
-        rows.ones[:] = columns.unit[:] = 1.0
-        columns.penalty[:p] = penalty_weights
-        columns.penalty[:p][self.constant] = np.inf
-        columns.penalty[p] = 0.0 if self.fit_intercept else np.inf
-        weights = columns.penalty[columns.penalty > 0]
-        lightest = weights.min() if weights.size else np.inf
-        if not self.standardize:
-            columns.penalty[:p] /= self.scale
-            if lightest < np.inf and lams.max() > 0:
-                columns.unit[:p] = self.scale
+        solver = Solver(self, loss, penalty_weights)
         if start is not None:
-            coef = np.where(columns.penalty[:p] < np.inf, start[0], 0.0)
-            columns.coef[:p] = coef * self.scale
-            if self.fit_intercept:
-                columns.coef[p] = start[1] + coef @ self.design.shift - self.y_center
-
-        score = np.abs(rows.response)
-        if rows.loss != SQUARED:
-            np.minimum(score, 1.0 / rows.robustness, out=score)
-        typical_score = float(rows.weight @ score) or 1.0
-        penalized = (lams > 0) & (lightest < np.inf)
-        reference = np.where(penalized, lams, UNPENALIZED_REFERENCE * typical_score)
-        # Weights may carry units, and then a share of lam alone could be any accuracy at all.
-        targets = tol * np.minimum(reference * min(lightest, 1.0), typical_score)
-
-        lams, size = np.array(lams, dtype=np.float64), lams.size
-        path = Path(
-            lams, targets, np.empty((size, p + 1)), np.empty(size), np.empty(size, np.int64)
-        )
-        solve_path(self.design, rows, columns, model, by_column[9], path, int(max_iter))
-        coefs = path.coefs[:, :p] * self.design.inverse_scale
-        intercepts = path.coefs[:, p] + (self.y_center - coefs @ self.design.shift)
-        violations = path.violations / reference
-        names = None if self.names is None else np.asarray(self.names, dtype=object)
-        return RegularizationPath(lams, coefs, intercepts, violations, path.steps, names)
+            solver.move_to(start)
+        path = solver.solve(lams, tol=tol, max_iter=max_iter)
+        if self.names is None:
+            return path
+        return replace(path, feature_names=np.asarray(self.names, dtype=object))
 
     def null_model(self, loss: Loss, penalty_weights: FloatArray) -> tuple[float, Start]:
         """Return the smallest penalty that leaves only unpenalised columns, and that fit."""
-        penalized = (penalty_weights > 0) & ~self.constant
-        free = np.where(penalized, np.inf, 0.0)
-        fit = self.solve(loss, np.zeros(1), free, tol=NULL_TOLERANCE, max_iter=NULL_MAX_ITER)
-        coef, intercept = fit.coefs[0], float(fit.intercepts[0])
-        used = np.flatnonzero(coef)
-        score = (
-            0.5 * self.weight * loss.derivative(self.y - self.X[:, used] @ coef[used] - intercept)
-        )
-        correlation = np.abs(correlations(self.design, score)) * self.scale / self.penalty_scale
-        ratios = correlation[penalized] / penalty_weights[penalized]
-        return float(ratios.max(initial=0.0)), (coef, intercept)
+        return Solver(self, loss, penalty_weights).empty_model()

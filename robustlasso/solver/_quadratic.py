@@ -1,60 +1,66 @@
-"""The Lasso on a quadratic model of the loss: coordinate descent, then exact active-set steps."""
+"""The Lasso on a quadratic model of the loss: coordinate descent, and exact active-set steps."""
 
 from robustlasso._jit import kernel
-from robustlasso.solver._active_set import (
-    ActiveSet,
-    descend,
-    follow_support,
-    set_curvature,
-)
+from robustlasso.solver._active_set import descend
 from robustlasso.solver._block import Block, add_weighted, dot, weighted_square
-from robustlasso.solver._model import Model, violation
+from robustlasso.solver._gram import Gram, subtract_row
+from robustlasso.solver._model import Model, violation, worst_violation
+from robustlasso.solver._state import State
 
-MAX_SWEEPS = 1000
-MAX_FACTOR_SIZE = 4000  # larger supports are left to coordinate descent
+MAX_SWEEPS = 1000  # for one model: a new one costs little by then, and is more to the point
+PASSES_PER_SWEEP = 1.5  # every column is read, and about half of them again
+MAX_OVERSHOOT = 0.5  # over-relaxation diverges at 1
+# Sweeps of the Gram matrix take as long as adding this many columns each to the factor.
+APPENDS_PER_SWEEP = 40.0
+SPARE_ROUNDS = 20  # of exact steps, beyond one for each column: more would only chase rounding
 
 
 @kernel
-def minimize_model(block: Block, size: int, model: Model, active: ActiveSet, target: float) -> bool:
+def minimize_model(
+    block: Block, gram: Gram, model: Model, state: State, target: float, patience: float
+) -> None:
     """Move `model.coef` until no violation, weighted by `precision`, exceeds `target`.
 
-    Sweeps are cheap, but crawl when the columns in use are nearly dependent. So they get about
-    the time that completing the factor would take, and exact steps follow if that was not enough.
-    Returns False if it stopped short because `active` has no room for them.
+    Sweeps are cheap, but crawl when the columns in use are nearly dependent. Over the block, they
+    stop after `patience` passes. Over the Gram matrix, they get about the time that
+    completing the factor would take, and exact steps follow if that was not enough.
     """
-    n, entries = model.score.size, block.starts[size]
+    size, uses_gram = state.n_slots, state.uses_gram
     for slot in range(size):
-        model.diagonal[slot] = weighted_square(block, slot, model.curvature)
-    set_curvature(active, model.curvature)
-    known, limit = active.size[0], min(size, MAX_FACTOR_SIZE)
+        if uses_gram:
+            model.diagonal[slot] = state.stiffness * gram.products[slot, slot]
+        else:
+            model.diagonal[slot] = weighted_square(block, slot, model.curvature)
     # Overshooting pays as the columns grow dependent, but unsettles a support that is factored.
-    relaxation = 1.0 if known else 1.0 + min(size / n, 0.5)
+    relaxation = 1.0 if uses_gram else 1.0 + min(size / model.score.size, MAX_OVERSHOOT)
+    exact = uses_gram and state.n_factored > 0
     for sweeps in range(MAX_SWEEPS):
-        worst, support = _sweep(block, size, model, relaxation)
-        if worst <= target and not 1.5 * n < support <= limit:  # exact steps prune a surplus
-            return True
-        factor_cost = 0.08 * (support - known) * (support / size + 2.0 * support**2 / entries)
-        if support <= limit and sweeps >= factor_cost + (0 if known else 3):
-            break
-    else:
-        return True
-    if active.slots.size < limit:
-        return False
-    for _ in range(size + 20):
-        follow_support(active, block, size, model)
-        descend(active, block, model)
-        if _sweep(block, size, model, 1.0)[0] <= target:
-            break
-    return True
+        if exact:
+            descend(gram, model, state)
+        if uses_gram and sweeps + exact > 0 and worst_violation(model, size) <= target:
+            return
+        met, support = _sweep(block, gram, model, state, relaxation)
+        if uses_gram:
+            exact = exact or APPENDS_PER_SWEEP * (sweeps + 1) >= support
+        else:
+            # Violations met on the way understate those left. The caller measures those.
+            state.waste += PASSES_PER_SWEEP
+            state.sweep_cost = PASSES_PER_SWEEP * (sweeps + 1)
+            if met <= target or state.sweep_cost >= patience:
+                return
+        if state.interrupted or (exact and sweeps > size + SPARE_ROUNDS):
+            return
 
 
 @kernel
-def _sweep(block: Block, size: int, model: Model, relaxation: float) -> tuple[float, int]:
+def _sweep(
+    block: Block, gram: Gram, model: Model, state: State, relaxation: float
+) -> tuple[float, int]:
     """Minimise over each coefficient in turn; return the worst violation met, and the support."""
-    worst, support = 0.0, 0
+    worst, support, size, uses_gram = 0.0, 0, state.n_slots, state.uses_gram
     for slot in range(size):
         old, penalty, diagonal = model.coef[slot], model.penalty[slot], model.diagonal[slot]
-        correlation = dot(block, slot, model.score)
+        correlation = model.correlation[slot] if uses_gram else dot(block, slot, model.score)
         worst = max(worst, violation(correlation, old, penalty) * model.precision[slot])
         pull = correlation + diagonal * old
         if abs(pull) <= penalty:
@@ -66,6 +72,10 @@ def _sweep(block: Block, size: int, model: Model, relaxation: float) -> tuple[fl
                 new = beyond if beyond * new > 0.0 else 0.0
         if new != old and diagonal > 0.0:
             model.coef[slot] = new
-            add_weighted(block, slot, old - new, model.curvature, model.score)
+            if uses_gram:
+                change = state.stiffness * (new - old)
+                subtract_row(gram.products, slot, change, size, model.correlation)
+            else:
+                add_weighted(block, slot, old - new, model.curvature, model.score)
         support += new != 0.0
     return worst, support

@@ -3,26 +3,37 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
-from robustlasso._jit import entry_point, kernel, routine
+from robustlasso._jit import entry_point, index, kernel
 from robustlasso._typing import FloatArray, IntArray
-from robustlasso.solver._active_set import ActiveSet, empty_active_set, renumber
-from robustlasso.solver._block import Block, add_weighted, aligned_empty, load_columns, padded
+from robustlasso.solver._block import Block, add_weighted, dot, load_columns, padded
 from robustlasso.solver._design import Design, column_extent, correlate
+from robustlasso.solver._gram import Gram
 from robustlasso.solver._model import Model, violation
-from robustlasso.solver._newton import Rows, linearize, newton_steps
-from robustlasso.solver._quadratic import MAX_FACTOR_SIZE
+from robustlasso.solver._newton import MARGIN, Rows, newton_steps, set_scores
+from robustlasso.solver._state import State
 
 SPARE_COLUMNS = 8  # columns taken along that do not violate yet
-STEPS_PER_PASS = 20
-_ROUNDING = 8 * float(np.finfo(np.float64).eps)
+# A pass may add this share of the support, this share of all columns or of the rows (the smaller),
+# or this many: more would mostly bring in columns that the next pass drops.
+GROWTH, GROWTH_BY_COLUMNS, GROWTH_BY_ROWS, LEAST_GROWTH = 0.75, 0.05, 0.25, 15
+# Dropping columns costs the Gram matrix, so they stay until there are this many times too many.
+CROWDING = 1.5
+# Accuracy is wasted while columns are missing: a pass reduces the violation to the rough share
+# while violators are more than `FEW_VIOLATORS` of the support, and then to the fine one.
+ROUGH_SHARE, FINE_SHARE, FEW_VIOLATORS = 0.3, 0.01, 0.03
+ALONG_A_PATH = 0.1  # with a Gram matrix and so few violators, one pass will probably do
+DEAR_PASS = 20  # with this many columns for each working one, a pass is worth two rounds of steps
+STEPS_PER_PASS = 20  # then residuals are computed afresh, and missing columns are looked for
+BISECTIONS, CUTOFF_SLACK = 40, 2  # the number of working columns need not be exact
+_ROUNDING = 8 * float(np.finfo(np.float64).eps)  # of a sum, relative to the size of its terms
 
 
 class Columns(NamedTuple):
     """What the solver keeps for each standardised column and, last, for the intercept.
 
-    `unit` converts a violation to the scale on which the user's penalty is stated.
+    `unit` converts a violation to the scale on which the user's penalty is stated. `members`
+    lists the columns in the block's slots.
     """
 
     coef: FloatArray
@@ -30,16 +41,18 @@ class Columns(NamedTuple):
     unit: FloatArray
     correlation: FloatArray
     priority: FloatArray
+    members: IntArray
 
 
 class Path(NamedTuple):
-    """For each penalty: the violation to reach, and the results."""
+    """For each penalty: the violation to reach, and the results. `residuals` may be empty."""
 
     lams: FloatArray
     targets: FloatArray
     coefs: FloatArray
     violations: FloatArray
     steps: IntArray
+    residuals: FloatArray
 
 
 @entry_point
@@ -47,79 +60,99 @@ def solve_path(
     design: Design,
     rows: Rows,
     columns: Columns,
-    slots: Model,
-    slot_coef: FloatArray,
+    block: Block,
+    gram: Gram,
+    model: Model,
+    state: State,
     path: Path,
     max_steps: int,
 ) -> None:
-    """Solve for each penalty in turn, starting from `columns.coef`."""
-    total = columns.coef.size
-    members, starts = np.empty(total, np.int64), np.empty(total + 1, np.int64)
-    starts[0] = 0
-    block = Block(np.empty(0), np.empty(0, np.int32), starts)
-    active = empty_active_set(starts[0], rows.score.size)
-    for j in range(total):
-        columns.priority[j] = 1.0 if columns.coef[j] != 0.0 else 0.0
-    block, size = _regroup(design, block, members, starts[0], active, columns.priority, 1.0)
-    least_growth = max(15, min(total // 20, design.n_rows // 4))
-    damping, roomy = 1.0, True
-    curvature = _measure(design, block, members, size, rows, columns, slots, damping)
+    """Solve for each penalty in turn, from `columns.coef`.
 
-    for index in range(path.lams.size):
-        lam, target, steps = path.lams[index], path.targets[index], 0
-        while True:
-            worst, noise, support, violators = _assess(columns, rows, lam, curvature)
-            if worst <= target or steps >= max_steps:
-                break
-            wanted = support + min(violators + SPARE_COLUMNS, max(least_growth, 3 * support // 4))
+    It allocates nothing. If `block` or `gram` is too small it returns early, to be called again.
+    """
+    total, members = columns.coef.size, columns.members
+    least_growth = min(GROWTH_BY_COLUMNS * total, GROWTH_BY_ROWS * design.n_rows)
+    while state.n_solved < path.lams.size and not state.interrupted:
+        k = state.n_solved
+        lam, target = path.lams[k], path.targets[k]
+        worst, noise, wanted, level, share = 0.0, 0.0, total, 1.0, 0.0
+        if state.measured:
+            worst, noise, support, violators = _assess(columns, rows, lam, state.mean_curvature)
+            if worst <= target or path.steps[k] >= max_steps:
+                path.violations[k] = worst
+                for j in range(total):
+                    path.coefs[k, j] = columns.coef[j]
+                for i in range(path.residuals.shape[1]):
+                    path.residuals[k, i] = rows.residual[i]
+                state.n_solved += 1
+                continue
+            growth = int(max(LEAST_GROWTH, least_growth, GROWTH * support))
+            wanted = support + min(violators + SPARE_COLUMNS, growth)
             level = _cutoff(columns.priority, wanted)
-            block, size = _regroup(design, block, members, size, active, columns.priority, level)
-            # A factor that would outweigh the columns is made only once it is missed.
-            worthwhile = not roomy or size * size <= starts[size]
-            if worthwhile and active.slots.size < min(size, MAX_FACTOR_SIZE):
-                active = empty_active_set(min(size + size // 5, MAX_FACTOR_SIZE), rows.score.size)
-            # Accuracy is wasted while columns are missing, unless a pass over X costs far more.
-            share = 0.3 if violators > 0.03 * support else 0.01
-            if total > 20 * size:
+            share = ROUGH_SHARE if violators > FEW_VIOLATORS * support else FINE_SHARE
+            if total > DEAR_PASS * wanted:
                 share *= share
-            goal = max(share * worst, 0.7 * target)
+            if state.uses_gram and violators <= ALONG_A_PATH * support:
+                share = min(share, FINE_SHARE * FINE_SHARE)
+        else:
+            for j in range(total):
+                columns.priority[j] = 1.0 if columns.coef[j] != 0.0 else 0.0
+        if state.measured and (
+            not state.uses_gram or state.n_slots > CROWDING * wanted + SPARE_COLUMNS
+        ):
+            _drop(block, members, columns.priority, level, state)
+        _admit(design, block, members, columns.priority, level, state)
+        size = state.n_slots
+        if block.starts[size] > block.values.size or (state.uses_gram and gram.slots.size < size):
+            return
+        load_columns(design, block, members, state.n_loaded, size)
+        state.n_loaded = size
+
+        if state.measured:
+            goal = max(share * worst, MARGIN * target)
             for slot in range(size):
                 j = members[slot]
-                slot_coef[slot], slots.penalty[slot] = columns.coef[j], lam * columns.penalty[j]
-                slots.precision[slot] = 1.0 / max(goal / columns.unit[j], 0.5 * noise)
-            budget = min(max_steps - steps, STEPS_PER_PASS)
-            taken, damping, roomy = newton_steps(
-                block, size, rows, slots, slot_coef, active, budget
-            )
-            steps += taken
+                weight = columns.penalty[j]
+                model.origin[slot] = columns.coef[j]
+                model.penalty[slot] = lam * weight if weight < np.inf else weight
+                model.precision[slot] = 1.0 / max(goal / columns.unit[j], 0.5 * noise)
+                model.correlation[slot] = columns.correlation[j]
+                if j < total - 1:  # a sparse column is not centred in the block
+                    model.correlation[slot] += design.offset[j] * columns.correlation[total - 1]
+            budget = min(max_steps - path.steps[k], STEPS_PER_PASS)
+            taken = newton_steps(block, gram, rows, model, state, budget)
+            path.steps[k] += taken
             for slot in range(size):
-                columns.coef[members[slot]] = slot_coef[slot]
-            curvature = _measure(design, block, members, size, rows, columns, slots, damping)
-        path.violations[index], path.steps[index] = worst, steps
-        for j in range(total):
-            path.coefs[index, j] = columns.coef[j]
+                columns.coef[members[slot]] = model.origin[slot]
+        _measure(design, block, rows, columns, state)
 
 
 @kernel
-def _measure(
-    design: Design,
-    block: Block,
-    members: IntArray,
-    size: int,
-    rows: Rows,
-    columns: Columns,
-    slots: Model,
-    damping: float,
-) -> float:
-    """Compute every column's correlation from fresh residuals; return the mean curvature."""
+def _measure(design: Design, block: Block, rows: Rows, columns: Columns, state: State) -> None:
+    """Compute the correlations of the columns that are not excluded, from fresh residuals."""
     for i in range(rows.residual.size):
         rows.residual[i] = rows.response[i]
-    for slot in range(size):
-        if columns.coef[members[slot]] != 0.0:
-            add_weighted(block, slot, -columns.coef[members[slot]], rows.ones, rows.residual)
-    curvature = linearize(rows, slots, damping)
-    correlate(design, rows.score, columns.correlation)
-    return curvature
+    outside, intercept = 0, columns.coef.size - 1
+    for j in range(intercept):
+        outside += columns.penalty[j] < np.inf
+    for slot in range(state.n_slots):
+        j = columns.members[slot]
+        outside -= j < intercept and columns.penalty[j] < np.inf
+        if columns.coef[j] != 0.0:
+            add_weighted(block, slot, -columns.coef[j], rows.ones, rows.residual)
+    state.mean_curvature, state.measured = set_scores(rows), True
+    total = 0.0
+    for i in range(design.n_rows):
+        total += rows.score[i]
+    columns.correlation[intercept] = total
+    if outside:
+        correlate(design, rows.score, total, columns.correlation)
+        return
+    for slot in range(state.n_slots):
+        j = columns.members[slot]
+        if j < intercept and columns.penalty[j] < np.inf:
+            columns.correlation[j] = dot(block, slot, rows.score) - design.offset[j] * total
 
 
 @kernel
@@ -158,7 +191,7 @@ def _cutoff(priority: FloatArray, wanted: int) -> float:
     for j in range(priority.size):
         if priority[j] < np.inf:
             high = max(high, priority[j])
-    for _ in range(40):
+    for _ in range(BISECTIONS):
         middle, count = 0.5 * (low + high), 0
         for j in range(priority.size):
             count += priority[j] >= middle
@@ -166,70 +199,51 @@ def _cutoff(priority: FloatArray, wanted: int) -> float:
             high = middle
             continue
         low = middle
-        if count <= wanted + 2:
+        if count <= wanted + CUTOFF_SLACK:
             break
     return low
 
 
-@routine
-def _regroup(
+@kernel
+def _drop(
+    block: Block, members: IntArray, priority: FloatArray, level: float, state: State
+) -> None:
+    """Close the gaps that the columns below `level` leave in the block."""
+    kept, loaded, source = 0, 0, 0
+    for slot in range(state.n_slots):
+        j, stop = members[slot], block.starts[slot + 1]
+        if priority[j] >= level:
+            target, count = block.starts[kept], stop - source
+            if slot < state.n_loaded:
+                loaded += 1
+                for e in range(index(count if target != source else 0)):
+                    block.values[index(target) + e] = block.values[index(source) + e]
+                for e in range(index(count if block.rows.size else 0)):
+                    block.rows[index(target) + e] = block.rows[index(source) + e]
+            members[kept], block.starts[kept + 1] = j, target + count
+            kept += 1
+        source = stop
+    if kept < state.n_slots:
+        state.n_slots, state.n_loaded, state.n_in_gram = kept, loaded, 0
+
+
+@kernel
+def _admit(
     design: Design,
     block: Block,
     members: IntArray,
-    size: int,
-    active: ActiveSet,
     priority: FloatArray,
     level: float,
-) -> tuple[Block, int]:
-    """Make the block hold the columns whose priority reaches `level`, reading only new ones."""
-    starts = block.starts
-    new_slots = np.empty(size, np.int64)
-    kept = _compact(block, members, new_slots, priority, level)
-    renumber(active, new_slots)
-    size = kept
-    intercept = priority.size - 1
+    state: State,
+) -> None:
+    """Give a slot to each column that reaches `level` and has none."""
+    size, intercept = state.n_slots, priority.size - 1
+    for slot in range(size):
+        priority[members[slot]] = -1.0
     for j in range(priority.size):
         if priority[j] >= level:
             count = design.n_rows if j == intercept else column_extent(design, j)[1]
             length = padded(count) if count == design.n_rows else count
-            members[size], starts[size + 1] = j, starts[size] + length
+            members[size], block.starts[size + 1] = j, block.starts[size] + length
             size += 1
-    if starts[size] > block.values.size:
-        # Fresh pages are slow to touch, so grow in few steps, while well below the size of X.
-        ample = min(6 * starts[size], design.values.size // 3)
-        capacity = max(starts[size] + starts[size] // 4, ample)
-        indexed = capacity if design.starts.size else 0
-        grown = Block(aligned_empty(capacity), np.empty(indexed, np.int32), starts)
-        _move(block, starts[0], grown, starts[0], starts[kept])
-        block = grown
-    load_columns(design, block, members, kept, size)
-    return block, size
-
-
-@kernel
-def _compact(
-    block: Block, members: IntArray, new_slots: IntArray, priority: FloatArray, level: float
-) -> int:
-    """Close the gaps left by columns below `level`, and strike the others off `priority`."""
-    kept, source = 0, 0
-    for slot in range(new_slots.size):
-        j, stop = members[slot], block.starts[slot + 1]
-        new_slots[slot] = kept if priority[j] >= level else -1
-        if priority[j] >= level:
-            target = block.starts[kept]
-            if target != source:
-                _move(block, source, block, target, stop - source)
-            members[kept], block.starts[kept + 1] = j, target + stop - source
-            priority[j] = -1.0
-            kept += 1
-        source = stop
-    return kept
-
-
-@kernel
-def _move(source: Block, start: int, target: Block, to: int, count: int) -> None:
-    for e in range(uint64(count)):
-        target.values[uint64(to) + e] = source.values[uint64(start) + e]
-    if target.rows.size:
-        for e in range(uint64(count)):
-            target.rows[uint64(to) + e] = source.rows[uint64(start) + e]
+    state.n_slots = size

@@ -1,0 +1,98 @@
+"""The solver's memory, which outlives a call, and the loop that enlarges it on demand."""
+
+import numpy as np
+
+from robustlasso._interrupt import run_interruptibly
+from robustlasso.solver._block import Block, aligned_empty, padded
+from robustlasso.solver._design import COMPRESSED, Design
+from robustlasso.solver._gram import empty_gram
+from robustlasso.solver._model import Model
+from robustlasso.solver._newton import Rows
+from robustlasso.solver._state import new_state
+from robustlasso.solver._working_set import Columns, Path, solve_path
+
+# Fresh pages are slow to touch, so the block grows in few steps: by the larger factor while that
+# stays within `MODEST` of the size of X, and then by the smaller.
+FAST_GROWTH, SLOW_GROWTH, MODEST = 6, 1.5, 1 / 3
+# Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it.
+LONG_WORK = 1_000_000
+_NO_GRAM = empty_gram(0, 0)
+_NO_VALUES, _NO_ROWS = np.empty(0), np.empty(0, np.int32)
+
+
+class Workspace:
+    """Every array of the compiled solver. The coefficients in it are the next call's start."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.state, self.gram = design, new_state(), _NO_GRAM
+        total, length = design.shift.size + 1, padded(design.n_rows)
+        by_row = iter(aligned_empty(8 * length, zeroed=True).reshape(8, length))
+        self.rows = Rows(
+            loss=0,
+            robustness=0.0,
+            weight=next(by_row),
+            response=next(by_row),
+            residual=next(by_row),
+            score=next(by_row),
+            change=next(by_row),
+            ones=next(by_row),
+        )
+        self.rows.ones[:] = 1.0
+        self.columns = Columns(
+            coef=np.zeros(total),
+            penalty=np.empty(total),
+            unit=np.empty(total),
+            correlation=np.zeros(total),
+            priority=np.empty(total),
+            members=np.empty(total, np.int64),
+        )
+        self.model = Model(
+            origin=np.empty(total),
+            coef=np.empty(total),
+            penalty=np.empty(total),
+            precision=np.empty(total),
+            diagonal=np.empty(total),
+            correlation=np.empty(total),
+            curvature=next(by_row),
+            score=next(by_row),
+        )
+        self.block = Block(values=_NO_VALUES, rows=_NO_ROWS, starts=np.zeros(total + 1, np.int64))
+
+    def run(self, path: Path, max_steps: int) -> None:
+        """Fill in the results of `path`."""
+        state, count = self.state, path.lams.size
+        state["n_solved"] = 0
+
+        def work() -> None:
+            while True:
+                parts = self.rows, self.columns, self.block, self.gram, self.model
+                solve_path(self.design, *parts, state, path, max_steps)
+                if state["n_solved"] == count or state["interrupted"]:
+                    return
+                self._make_room()
+
+        if self.design.n_rows * self.design.shift.size * count < LONG_WORK:
+            work()
+        else:
+            run_interruptibly(work, stop=lambda: state.__setitem__("interrupted", True))
+
+    def release_block(self) -> None:
+        """Free the copies of the working columns. The next call reads them again."""
+        self.block, self.state["n_loaded"] = Block(_NO_VALUES, _NO_ROWS, self.block.starts), 0
+
+    def _make_room(self) -> None:
+        design, state = self.design, self.state
+        size, length = int(state["n_slots"]), self.rows.ones.size
+        needed = int(self.block.starts[size])
+        if needed > self.block.values.size:
+            self.release_block()  # first, so that two blocks never exist together
+            everything = max(design.values.size * length // design.n_rows + length, needed)
+            ample = max(min(FAST_GROWTH * needed, MODEST * everything), SLOW_GROWTH * needed)
+            capacity = min(int(ample), everything)
+            rows = np.empty(capacity if design.layout == COMPRESSED else 0, np.int32)
+            self.block = Block(aligned_empty(capacity), rows, self.block.starts)
+        if state["uses_gram"] and self.gram.slots.size < size:
+            old, known = self.gram, self.gram.slots.size
+            self.gram = empty_gram(min(int(SLOW_GROWTH * size), self.columns.coef.size), length)
+            self.gram.products[:known, :known] = old.products
+            self.gram.factor[:known, :known], self.gram.slots[:known] = old.factor, old.slots
