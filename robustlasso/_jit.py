@@ -3,13 +3,17 @@
 import gc
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import config, njit, uint64
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
+
+from robustlasso._environment import cache_folder
+from robustlasso._progress import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +28,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # nothing is allocated, so references need no counting
 }
+COMPILING = "robustlasso is compiling its solver, once only. This takes about 20 seconds."
 
 
 def entry_point(function: Function) -> Function:
@@ -32,12 +37,41 @@ def entry_point(function: Function) -> Function:
         return function
     # numba's cache misses changes to callees in other files, but its file name has this name.
     function.__qualname__ += f"_{_source_checksum():08x}"
-    try:
-        compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found no writable folder for its cache
-        compiled = njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError), _cache_outside_the_installation():  # no folder may be writable
+        compiled._cache = _ForgivingCache(function)
     compiled.compile = _collector_paused()(compiled.compile)
+    compiled._compiler.compile = notice(COMPILING)(compiled._compiler.compile)
     return cast(Function, compiled)
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache whose damaged or unwritable files cost a compilation, and nothing more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # it reads the damaged index again if that could not be replaced
+            super().save_overload(sig, data)
+
+
+@contextmanager
+def _cache_outside_the_installation() -> Iterator[None]:
+    """pip would leave cache files behind, in a folder that then hides a later editable install."""
+    settings: Any = config
+    chosen = settings.CACHE_DIR
+    if not chosen and not (Path(__file__).parents[1] / "pyproject.toml").exists():
+        settings.CACHE_DIR = str(cache_folder() / "compiled")
+    try:
+        yield
+    finally:
+        settings.CACHE_DIR = chosen
 
 
 @contextmanager

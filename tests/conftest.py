@@ -1,3 +1,5 @@
+from functools import cache
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -10,6 +12,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@cache
+def _read_once(name):
+    return load_dataset(name, return_X_y=True)
+
+
 @pytest.fixture
 def real_data(monkeypatch):
     """A function from a name to X and y, if they are on this computer: tests never download."""
@@ -17,7 +24,7 @@ def real_data(monkeypatch):
 
     def load(name):
         try:
-            return load_dataset(name, return_X_y=True)
+            return tuple(part.copy() for part in _read_once(name))
         except DataUnavailableError:
             pytest.skip(f"The {name} data are not on this computer.")
 

@@ -1,13 +1,13 @@
 """Folds that share one copy of X: a held-out row is a row of weight 0."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
 
+from robustlasso._interrupt import map_in_threads
 from robustlasso._summaries import effective_size, standard_error
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.cv._splits import Split
@@ -108,8 +108,7 @@ class Folds:
         workers = min(effective_n_jobs(self.n_jobs), len(self.parts))
         if workers == 1:
             return list(map(function, self.parts, *arguments))
-        with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(function, self.parts, *arguments))
+        return map_in_threads(function, zip(self.parts, *arguments, strict=False), workers)
 
     def reweighted(self, for_parts: Iterable[FloatArray], for_whole: FloatArray) -> "Folds":
         parts = self.map(Fold.reweighted, for_parts)

@@ -4,7 +4,6 @@ import hashlib
 import http.client
 import io
 import os
-import sys
 import tarfile
 import urllib.error
 import urllib.request
@@ -12,6 +11,8 @@ import uuid
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+
+from robustlasso._environment import cache_folder, is_on
 
 CRAN = "https://cran.r-project.org/src/contrib"
 TIMEOUT_SECONDS = 10.0
@@ -60,13 +61,13 @@ def verified_bytes(file: CranFile, path: str | os.PathLike[str] | None = None) -
         if not given.is_file():
             raise DataUnavailableError(f"There is no file {given}. {file.advice}")
         return _read(file, given)
-    folders = [_cache_folder()]
+    folders = [cache_folder()]
     if chosen := os.environ.get("ROBUSTLASSO_DATA"):
         folders.insert(0, Path(chosen).expanduser())
     for folder in folders:
         if os.path.isfile(folder / file.name):
             return _read(file, folder / file.name)
-    if _is_offline():
+    if is_on("ROBUSTLASSO_OFFLINE"):
         raise DataUnavailableError(
             f"{file.name} was not found, and ROBUSTLASSO_OFFLINE forbids a download. {file.advice}"
         )
@@ -75,19 +76,6 @@ def verified_bytes(file: CranFile, path: str | os.PathLike[str] | None = None) -
         if _keep(content, folder / file.name):
             break
     return content
-
-
-def _is_offline() -> bool:
-    setting = os.environ.get("ROBUSTLASSO_OFFLINE", "")
-    return setting.strip().lower() not in ("", "0", "false", "no", "off")
-
-
-def _cache_folder() -> Path:
-    if root := os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA"):
-        return Path(root) / "robustlasso"
-    return (
-        Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "robustlasso"
-    )
 
 
 def _check(file: CranFile, content: bytes, source: str, remedy: str) -> bytes:

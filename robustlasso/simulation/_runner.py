@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 from joblib import effective_n_jobs
 
+from robustlasso._progress import progress_bar
 from robustlasso.simulation._chunks import (
     Chunk,
     RecordedWarning,
@@ -23,7 +24,6 @@ from robustlasso.simulation._chunks import (
 )
 from robustlasso.simulation._estimators import EstimatorPlan
 from robustlasso.simulation._fingerprint import fingerprint
-from robustlasso.simulation._progress import progress_bar
 from robustlasso.simulation._reuse import choose_folders
 from robustlasso.simulation._seeds import Name, plain_name
 from robustlasso.simulation._versions import environment

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robustlasso._interrupt import run_interruptibly
+from robustlasso._progress import fit_bar
 from robustlasso.solver._block import Block, aligned_empty, padded
 from robustlasso.solver._design import COMPRESSED, Design
 from robustlasso.solver._gram import empty_gram
@@ -61,7 +62,6 @@ class Workspace:
     def run(self, path: Path, max_steps: int) -> None:
         """Fill in the results of `path`."""
         state, count = self.state, path.lams.size
-        state["n_solved"] = 0
 
         def work() -> None:
             while True:
@@ -72,9 +72,17 @@ class Workspace:
                 self._make_room()
 
         if self.design.n_rows * self.design.shift.size * count < LONG_WORK:
-            work()
-        else:
-            run_interruptibly(work, stop=lambda: state.__setitem__("interrupted", True))
+            state["n_solved"] = 0
+            return work()
+        state["n_solved"] = count
+        work()  # does nothing but compile, here, where that can be interrupted
+        state["n_solved"] = 0
+        with fit_bar("Penalties", count) as bar:
+            run_interruptibly(
+                work,
+                stop=lambda: state.__setitem__("interrupted", True),
+                report=lambda: bar.update(int(state["n_solved"]) - bar.n),
+            )
 
     def release_block(self) -> None:
         """Free the copies of the working columns. The next call reads them again."""
