@@ -58,6 +58,25 @@ def test_notebook_needs_only_what_the_install_page_names(path):
 
 
 @each_notebook
+def test_claims_are_checked_by_expect(path):
+    """An assertion would stop a reader who has changed a setting."""
+    code = [cell.source for cell in cells(path, "code")]
+    assert not [source for source in code if re.search(r"^\s*assert |\.assert_", source, re.M)]
+
+
+@each_notebook
+def test_every_exercise_is_tested(path):
+    exercises = [cell for cell in cells(path, "markdown") if "Try it" in cell.source]
+    assert not [cell.source for cell in exercises if "exercise" not in cell.metadata]
+
+
+def test_the_code_that_the_quick_start_shows_runs_by_itself():
+    code, namespace = cells(ROOT / "notebooks" / "quickstart.ipynb", "code"), {}
+    exec("\n".join(cell.source for cell in code if not cell.metadata.get("tags")), namespace)
+    assert list(namespace["model"].get_support(indices=True)) == list(range(20))
+
+
+@each_notebook
 def test_figures_have_alt_text_and_a_caption(path):
     code = cells(path, "code")
     for cell, following in zip(code, [*code[1:], code[-1]], strict=True):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-SITE = Path(__file__).parents[2] / "_build" / "html"
+SITE = (Path(__file__).parents[2] / "_build" / "html").resolve()
 # Keep the browser from calling its maker's servers.
 BROWSER_FLAGS = [
     "--disable-gpu",

@@ -1,0 +1,47 @@
+"""A book of two small pages, built for real with the book's settings and extensions."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+from bs4 import BeautifulSoup
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+ROOT = Path(__file__).parents[2]
+ADDRESS = "https://github.com/OWNER/NAME"
+FRONT = "# Front\n\n[Sound](chapter.ipynb#lemma-1) and [broken](chapter.ipynb#lemma-2).\n"
+CODE = """
+import os
+from robustlasso.compendium.chapter import expect, say
+
+say(f'<a id="lemma-1"></a>The folder holds {len(os.listdir())} files.')
+expect(False, "pigs fly")
+"""
+
+
+def test_a_build_checks_claims_and_links_and_offers_binder(tmp_path):
+    shutil.copytree(ROOT / "book", tmp_path / "book")
+    shutil.copy(ROOT / "_config.yml", tmp_path)
+    (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: front\nchapters:\n- file: chapter\n")
+    (tmp_path / "front.md").write_text(FRONT)
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    cells = [new_markdown_cell("# Chapter"), new_code_cell(CODE)]
+    notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, tmp_path / "chapter.ipynb")
+
+    command = [Path(sys.executable).with_name("jupyter-book"), "build", tmp_path]
+    command += ["--warningiserror", "--nitpick", "--keep-going"]
+    environment = os.environ | {"ROBUSTLASSO_REPOSITORY": ADDRESS, "ROBUSTLASSO_STRICT": "0"}
+    build = subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    assert build.returncode != 0
+    assert "AssertionError" in build.stderr and "claims that pigs fly" in build.stderr
+    warnings = "\n".join(line for line in build.stderr.splitlines() if "front.md" in line)
+    assert "lemma-2" in warnings and "lemma-1" not in warnings
+    page = BeautifulSoup((tmp_path / "_build/html/chapter.html").read_text("utf-8"), "html.parser")
+    assert "The folder holds 0 files." in page.get_text()
+    binder = "https://mybinder.org/v2/gh/OWNER/NAME/HEAD?urlpath=lab/tree/chapter.ipynb"
+    assert {ADDRESS, binder} <= {link["href"] for link in page.select("a[href]")}
