@@ -1,4 +1,4 @@
-"""A downloaded chapter, changed as its exercise asks, in the real JupyterLab."""
+"""The chapters as a reader meets them in the real JupyterLab."""
 
 import json
 import os
@@ -13,13 +13,25 @@ from playwright.sync_api import expect
 
 pytestmark = pytest.mark.site
 
-CHAPTER = Path(__file__).parents[2] / "notebooks" / "losses.ipynb"
+ROOT = Path(__file__).parents[2]
+CHAPTER = ROOT / "notebooks" / "losses.ipynb"
 SETTINGS = {
     # Draw every cell, not only those in view, and do not ask for Jupyter's news.
     "notebook-extension/tracker": {"windowingMode": "none"},
     "apputils-extension/notification": {"fetchNews": "false"},
 }
 PATIENCE = 120  # seconds
+WAIT = {"timeout": 1000 * PATIENCE}
+RAW_MARKUP = r"""cells => cells.flatMap(cell => {
+  const faults = [], walker = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+  while (walker.nextNode()) {
+    const {data, parentElement} = walker.currentNode;
+    if (parentElement.closest("pre, code, mjx-container")) continue;
+    if (/\$|\\[a-zA-Z(\[]|\*\*\w|\{\w+(:\w+)?\}|:::|\|-{3}/.test(data)) faults.push(data);
+  }
+  const errors = cell.querySelectorAll("merror, mtext[mathcolor=red]");
+  return [...faults, ...[...errors].map(error => error.textContent)];
+})"""
 
 
 @pytest.fixture
@@ -47,7 +59,15 @@ def lab(tmp_path):
             server.terminate()
 
 
-def test_a_reader_can_do_an_exercise(lab, browser, tmp_path):
+@pytest.fixture
+def tab(lab, browser):
+    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
+        context.route(lambda url: not url.startswith(lab["url"]), lambda route: route.abort())
+        context.set_default_navigation_timeout(WAIT["timeout"])
+        yield context.new_page()
+
+
+def test_a_reader_can_do_an_exercise(lab, tab, tmp_path):
     notebook = nbformat.read(CHAPTER, 4)
     (exercise,) = [cell.metadata.exercise for cell in notebook.cells if "exercise" in cell.metadata]
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
@@ -59,28 +79,43 @@ def test_a_reader_can_do_an_exercise(lab, browser, tmp_path):
     folded = sum(bool(cell.metadata.get("tags")) for cell in code)
     figures = sum("mystnb" in cell.metadata for cell in code)
     assert folded and figures
-    wait = {"timeout": 1000 * PATIENCE}
 
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
-        context.route(lambda url: not url.startswith(lab["url"]), lambda route: route.abort())
-        tab = context.new_page()
-        tab.goto(f"{lab['url']}lab/tree/{CHAPTER.name}?token={lab['token']}", **wait)
-        expect(tab.locator(".jp-StatusBar-Widget")).to_contain_text("| Idle", **wait)
-        expect(tab.locator(".jp-CodeCell .jp-InputPlaceholder")).to_have_count(folded, **wait)
+    tab.goto(f"{lab['url']}lab/tree/{CHAPTER.name}?token={lab['token']}")
+    expect(tab.locator(".jp-StatusBar-Widget")).to_contain_text("| Idle", **WAIT)
+    expect(tab.locator(".jp-CodeCell .jp-InputPlaceholder")).to_have_count(folded, **WAIT)
 
-        tab.get_by_role("menuitem", name="Run", exact=True).click()
-        tab.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-        outputs = tab.locator(".jp-OutputArea-output")
-        expect(outputs.last).to_contain_text("The price is on the right", **wait)
-        expect(outputs.locator("img")).to_have_count(figures)
-        expect(outputs.locator(".figure-caption:visible")).to_have_count(figures)
-        expect(outputs.locator("blockquote")).to_contain_text("this run does not show it")
-        assert not tab.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
+    tab.get_by_role("menuitem", name="Run", exact=True).click()
+    tab.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    outputs = tab.locator(".jp-OutputArea-output")
+    expect(outputs.last).to_contain_text("The price is on the right", **WAIT)
+    expect(outputs.locator("img")).to_have_count(figures)
+    expect(outputs.locator(".figure-caption:visible")).to_have_count(figures)
+    expect(outputs.locator("blockquote")).to_contain_text("this run does not show it")
+    assert not tab.locator("[data-mime-type='application/vnd.jupyter.stderr']").count()
 
-        solution = tab.locator(".jp-RenderedMarkdown details")
-        expect(solution.locator("p").first).to_be_hidden()
-        solution.locator("summary").click()
-        expect(solution.locator("mjx-container").first).to_be_visible()
+    solution = tab.locator(".jp-RenderedMarkdown details")
+    expect(solution.locator("p").first).to_be_hidden()
+    solution.locator("summary").click()
+    expect(solution.locator("mjx-container").first).to_be_visible()
 
-        tab.get_by_role("link", name="Back up").click()
-        expect(tab.locator(".jp-RenderedMarkdown p", has_text="the four laws.")).to_be_in_viewport()
+    tab.get_by_role("link", name="Back up").click()
+    expect(tab.locator(".jp-RenderedMarkdown p", has_text="the four laws.")).to_be_in_viewport()
+
+
+def test_the_text_of_every_chapter_is_rendered(lab, tab, tmp_path):
+    paths = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
+    cells = [cell for path in paths for cell in nbformat.read(path, 4).cells]
+    texts = [cell.source for cell in cells if cell.cell_type == "markdown"]
+    texts.append(r"A role, {ref}`last`, and $\nomacro$.")  # These two faults must be found.
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_markdown_cell(text) for text in texts],
+        metadata=nbformat.read(CHAPTER, 4).metadata,
+    )
+    nbformat.write(notebook, tmp_path / "work" / "all.ipynb")
+
+    tab.goto(f"{lab['url']}lab/tree/all.ipynb?token={lab['token']}")
+    rendered = tab.locator(".jp-MarkdownCell .jp-RenderedMarkdown")
+    expect(rendered).to_have_count(len(texts), **WAIT)
+    expect(rendered.last.locator("mjx-container")).to_have_count(1, **WAIT)
+    faults = rendered.evaluate_all(RAW_MARKUP)
+    assert [fault.strip() for fault in faults] == ["A role, {ref}", r"\nomacro"]
