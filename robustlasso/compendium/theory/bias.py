@@ -11,6 +11,8 @@ from robustlasso.losses import Loss
 from robustlasso.theory._objective import hessian, minimise
 from robustlasso.theory._population import population_target
 
+__all__ = ["bias_curves", "pseudo_huber_regression", "three_regressions"]
+
 
 def bias_curves(tails: Iterable[float], alphas: FloatArray) -> pd.DataFrame:
     """Return the size of the bias and its quadrature error, for each tail index and α."""

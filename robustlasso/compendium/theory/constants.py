@@ -7,6 +7,8 @@ import numpy as np
 
 from robustlasso.compendium.theory.setting import Setting, pareto_errors
 
+__all__ = ["Constants"]
+
 
 @dataclass(frozen=True)
 class Constants:

@@ -7,6 +7,8 @@ from robustlasso._typing import FloatArray
 from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.theory._objective import gradient, hessian, mean_curvature
 
+__all__ = ["directional_curvature", "gradient_norm", "sampled_directions", "smallest_eigenvalue"]
+
 
 def directional_curvature(
     sample: Sample, coef: FloatArray, step: FloatArray, robustness: float

@@ -6,6 +6,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+__all__ = [
+    "Estimate",
+    "batch_means",
+    "log_slope",
+    "mean",
+    "midpoint",
+    "midpoint_slope",
+    "midpoint_spread",
+    "midpoints",
+    "share",
+]
+
 
 class Estimate(NamedTuple):
     """A number and its standard error, which is None for an exact value or an extreme."""
@@ -14,7 +26,7 @@ class Estimate(NamedTuple):
     se: float | None = None
 
     def __str__(self) -> str:
-        if not self.se:
+        if not self.se or np.isnan(self.se):
             return f"{self.value:.3g}"
         digits = max(0, 1 - int(np.floor(np.log10(self.se))))
         return f"{self.value:.{digits}f} ± {self.se:.{digits}f}"
@@ -75,6 +87,25 @@ def midpoint(results: pd.DataFrame, event: str, against: str) -> Estimate:
     weights = (np.append(steps, 0) + np.append(0, steps)) / 2
     value = float(np.exp(x[-1] - weights @ probability))
     return Estimate(value, value * float(np.linalg.norm(weights * curve["sem"])))
+
+
+def midpoints(results: pd.DataFrame, event: str, against: str, by: list[str]) -> pd.DataFrame:
+    """Return the `midpoint` and its `se` for each curve, or NaN if it does not rise in range."""
+    rows = []
+    for key, curve in results.groupby(by):
+        try:
+            rows.append((*key, *midpoint(curve, event, against)))
+        except ValueError:  # A reader's change should end in a verdict, not a traceback.
+            rows.append((*key, np.nan, np.nan))
+    return pd.DataFrame(rows, columns=[*by, "midpoint", "se"])
+
+
+def midpoint_slope(found: pd.DataFrame, scale: ArrayLike) -> Estimate:
+    """Return the exponent k in ``midpoint ≈ constant * scale**k``, for a frame from `midpoints`."""
+    logs = np.log(np.asarray(scale, dtype=float))
+    weights = (logs - logs.mean()) / (logs.size * logs.var())
+    value, se = found["midpoint"].to_numpy(), found["se"].to_numpy()
+    return Estimate(float(weights @ np.log(value)), float(np.linalg.norm(weights * se / value)))
 
 
 def midpoint_spread(results: pd.DataFrame, event: str, against: str, by: list[str]) -> Estimate:

@@ -1,4 +1,4 @@
-"""The two pictures that the theory chapters draw again and again."""
+"""The pictures that the theory chapters draw again and again."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,6 +9,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy import stats
 
 from robustlasso.plotting.style import GREY, axes_or_new
+
+__all__ = [
+    "RATE_LABEL",
+    "plain_log_ticks",
+    "plot_growth",
+    "plot_midpoints",
+    "plot_scaling",
+    "plot_share",
+]
 
 RATE_LABEL = r"$r = \sqrt{\log p\,/\,n}$"
 _MARKERS = "os^Dv<>P"
@@ -42,6 +51,31 @@ def plot_scaling(
     ax.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
     plain_log_ticks(ax)
     _tick_few_counts(ax, pd.concat(results[against] for results, _ in curves.values()))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def plot_growth(
+    curves: Mapping[str, tuple[pd.DataFrame, str]],
+    exponent: float | None,
+    *,
+    ylabel: str,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `plot_scaling` against the sparsity s."""
+    return plot_scaling(curves, against="s", exponent=exponent, xlabel="s", ylabel=ylabel, ax=ax)
+
+
+def plot_midpoints(
+    curves: Mapping[str, pd.DataFrame], against: str, *, xlabel: str, ylabel: str, ax: Axes
+) -> Axes:
+    """Draw frames from `midpoints` with 95% intervals, on log scales."""
+    for (label, found), marker in zip(curves.items(), _MARKERS, strict=False):
+        reach = _Z * found["se"]
+        ax.errorbar(found[against], found["midpoint"], reach, marker=marker, ms=4, label=label)
+    ax.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
+    plain_log_ticks(ax)
+    _tick_few_counts(ax, pd.concat(found[against] for found in curves.values()))
     ax.legend(fontsize="small")
     return ax
 
@@ -92,7 +126,7 @@ def plain_log_ticks(ax: Axes) -> None:
             continue
         low, high = sorted(axis.get_view_interval())
         if high / low < 6:
-            steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8)
+            steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 6, 8)
         else:
             steps = (1, 2, 5) if high / low < 60 else (1,)
         axis.set_major_locator(LogLocator(subs=steps, numticks=12))

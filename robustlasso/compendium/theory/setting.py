@@ -1,7 +1,7 @@
 """The model on which the theory chapters run, and a way to repeat a measurement on it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -13,6 +13,8 @@ from robustlasso._random import generator_of
 from robustlasso._typing import FloatArray, IntArray, Seed
 from robustlasso.simulation import simulate
 from robustlasso.theory._population import population_target
+
+__all__ = ["Sample", "Setting", "error_scale", "pareto_errors", "repeat", "sample_size"]
 
 
 @cache
@@ -64,6 +66,8 @@ class Setting:
         maximum row sum of the inverse covariance on the support grow like ``sqrt(s)``.
     robustness : float, optional
         A fixed α. By default α is the theorems' √(log p / n).
+    error_size : float
+        A factor on all errors.
     """
 
     n: int
@@ -74,12 +78,23 @@ class Setting:
     decoy: float = 0.0
     hub: float = 0.0
     robustness: float | None = None
+    error_size: float = 1.0
 
     def __post_init__(self) -> None:
         if not (self.n >= 1 and 2 <= self.s <= self.p - 2):
             raise ValueError(f"A setting needs n >= 1 and 2 <= s <= p - 2, got {self}.")
         if not (abs(self.decoy) < 1 and abs(self.hub) < 1 and self.signal > 0):
             raise ValueError(f"decoy and hub must lie in (-1, 1) and signal above 0, got {self}.")
+        if not self.error_size >= 0:
+            raise ValueError(f"error_size must not be negative, got {self}.")
+
+    @property
+    def name(self) -> str:
+        """What seeds the setting: its fields, without last digits that vary between machines."""
+        fields = asdict(self)
+        if self.error_size == 1:  # Such settings keep the data that they had in release 0.1.0.
+            del fields["error_size"]
+        return ", ".join(f"{key}={value:.6g}" for key, value in fields.items() if value is not None)
 
     @property
     def rate(self) -> float:
@@ -105,7 +120,7 @@ class Setting:
     def target(self) -> FloatArray:
         """The population target at this setting's α."""
         target = self.coef
-        target[-1] = _shift(self.tail, self.alpha)
+        target[-1] = self.error_size * _shift(self.tail, self.error_size * self.alpha)
         return target
 
     @property
@@ -113,6 +128,19 @@ class Setting:
         """The covariance of a row of X."""
         mixing = self._correlate(np.eye(self.p))
         return mixing.T @ mixing
+
+    @property
+    def support_covariance(self) -> FloatArray:
+        """The covariance of the columns in the support."""
+        return replace(self, p=self.s + 2).covariance[: self.s, : self.s]
+
+    def without_variance(self) -> "Setting":
+        """Return this setting with errors of infinite variance, but much the same median size."""
+        return replace(self, tail=1.2, error_size=0.1)
+
+    def nearly_singular(self, start: int) -> "Setting":
+        """Return this setting with a hub that makes Σ's least eigenvalue fall like (start / s)²."""
+        return replace(self, hub=float(np.sqrt(1 - (start / self.s) ** 2 / 2)))
 
     def _correlate(self, X: FloatArray) -> FloatArray:
         s, signs = self.s, (-1.0) ** self.support
@@ -127,7 +155,7 @@ class Setting:
         generator = generator_of(rng)
         X = self._correlate(generator.standard_normal((self.p, self.n)).T)
         errors = pareto_errors(self.tail).rvs(size=self.n, random_state=generator)
-        return Sample(X, X @ self.coef + error_scale(X[:, -1]) * errors, self)
+        return Sample(X, X @ self.coef + self.error_size * error_scale(X[:, -1]) * errors, self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +165,11 @@ class Sample:
     X: FloatArray
     y: FloatArray
     setting: Setting
+
+    def with_signal(self, signal: float) -> "Sample":
+        """Return the same columns and errors with true coefficients of another size."""
+        setting = replace(self.setting, signal=signal)
+        return Sample(self.X, self.y + self.X @ (setting.coef - self.setting.coef), setting)
 
 
 def sample_size(multiple: float, p: int) -> int:
@@ -157,7 +190,7 @@ def repeat(
 
     The result has a row for each sample: the setting's fields, its `rate`, and the measurements.
     """
-    named = {_name(setting): setting for setting in settings}
+    named = {setting.name: setting for setting in settings}
     results = simulate(
         named,
         {"measure": partial(measure, **constants)},
@@ -171,9 +204,3 @@ def repeat(
         [{"scenario": name, **asdict(item), "rate": item.rate} for name, item in named.items()]
     )
     return fields.merge(wide.reset_index(), on="scenario").drop(columns="scenario")
-
-
-def _name(setting: Setting) -> str:
-    """Name a setting, and so seed it, without the last digits, which may vary between machines."""
-    fields = asdict(setting).items()
-    return ", ".join(f"{key}={value:.6g}" for key, value in fields if value is not None)

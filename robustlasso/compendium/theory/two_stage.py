@@ -1,15 +1,29 @@
 """Experiments for Lemmas 11 to 14 and both theorems: a pilot, its weights and the second fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustlasso import adaptive_weights, robust_lasso_path
 from robustlasso._typing import BoolArray, FloatArray
-from robustlasso.compendium.theory.setting import Sample
+from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.compendium.theory.witness_steps import leakage, true_witness
 from robustlasso.metrics import linf_error, sign_recovery
 from robustlasso.theory._objective import minimise
+
+__all__ = [
+    "Tuning",
+    "decoy_pilot",
+    "extreme_pilots",
+    "lasso_against_adaptive",
+    "penalty_path",
+    "recovery",
+    "separation",
+    "smallest_signal",
+    "thresholded_set",
+    "worst_case_pilot",
+]
 
 
 @dataclass(frozen=True)
@@ -123,11 +137,43 @@ def lasso_against_adaptive(
     }
 
 
+def decoy_pilot(setting: Setting, error: float) -> FloatArray:
+    """Return a pilot that is exact but for `error` r on the decoy."""
+    pilot = setting.coef
+    pilot[setting.s] = error * setting.rate
+    return pilot
+
+
+def extreme_pilots(setting: Setting, l2: float, l1: float) -> dict[str, FloatArray]:
+    """Return the two pilots that do Lemma 12's set most harm, within errors of `l2` r and `l1` r.
+
+    One spends its error on hiding a true column. The other lifts as many null columns as it can
+    just above the threshold r.
+    """
+    hiding, padding = setting.coef, setting.coef
+    hiding[0] -= min(l2 * setting.rate, l1 * setting.rate, setting.signal)
+    lift = 1 + 1e-9
+    count = int(min(l1 / lift, (l2 / lift) ** 2))
+    padding[setting.s : setting.s + count] = lift * setting.rate
+    return {"hiding": hiding, "padding": padding}
+
+
+def smallest_signal(sample: Sample, succeeds: Callable[[Sample], bool], steps: int = 6) -> float:
+    """Find by bisection the signal, between r and 1, above which `succeeds` holds on this sample.
+
+    A search that never succeeds ends just below 1.
+    """
+    low, high = sample.setting.rate, 1.0
+    for _ in range(steps):
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if succeeds(sample.with_signal(middle)) else (middle, high)
+    return (low * high) ** 0.5
+
+
 def worst_case_pilot(
     sample: Sample, rng: np.random.Generator, *, tuning: Tuning, error: float
 ) -> dict[str, float]:
     """Measure Theorem 1's estimator with a pilot that is exact but for `error` r on the decoy."""
     setting = sample.setting
-    pilot = setting.coef
-    pilot[setting.s] = error * setting.rate
+    pilot = decoy_pilot(setting, error)
     return {"signs": sign_recovery(tuning.fit_adaptive(sample, pilot, theorem=1), setting.coef)}

@@ -1,7 +1,5 @@
 """Experiments for Lemmas 5 to 10 and 15 to 18: the witness's identities and bounds."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 from scipy import fft, integrate, linalg
@@ -11,6 +9,17 @@ from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.metrics import l2_error, linf_error, sign_recovery
 from robustlasso.theory._objective import gradient, hessian, minimise
 from robustlasso.theory._witness import Witness, primal_dual_witness
+
+__all__ = [
+    "bias_force",
+    "bounds",
+    "column_norms",
+    "dual_terms",
+    "fixed_weights",
+    "identities",
+    "leakage",
+    "true_witness",
+]
 
 
 def fixed_weights(setting: Setting, outside: float) -> FloatArray:
@@ -45,7 +54,7 @@ def dual_terms(
     setting, s = sample.setting, sample.setting.s
     leak = leakage(witness)
     noise = gradient(sample.X, sample.y, setting.target, setting.alpha)
-    bias = _bias_force(setting, witness)
+    bias = bias_force(setting, witness)
     # Signs, not the computed dual, so that the identity also tests the restricted solution.
     signs = np.where(witness.coef != 0, np.sign(witness.coef), witness.dual)[:s]
     terms = {
@@ -57,7 +66,7 @@ def dual_terms(
     return frame.div(lambda_n * weights[s:], axis=0)
 
 
-def _bias_force(setting: Setting, witness: Witness) -> FloatArray:
+def bias_force(setting: Setting, witness: Witness) -> FloatArray:
     """Return Q̂ times the part of the target that lies outside the support."""
     extra = (setting.target != 0) & (setting.coef == 0)
     return witness.q_hat(columns=extra) @ setting.target[extra]
@@ -87,28 +96,24 @@ def identities(
     )
     q_hat = witness.q_hat()
     inverse_norm = _row_sum_norm(linalg.inv(q_hat[:s, :s]))
-    forces = (
-        np.abs(gradient(X, y, setting.target, setting.alpha)[:s]).max()
-        + lambda_n * weights[:s].max()
-        + np.abs(_bias_force(setting, witness)[:s]).max()
-    )
+    noise = np.abs(gradient(X, y, setting.target, setting.alpha)[:s]).max()
+    penalty = lambda_n * weights[:s].max()
+    forces = noise + penalty + np.abs(bias_force(setting, witness)[:s]).max()
+    bound = inverse_norm * forces + linf_error(setting.target[:s], setting.coef[:s])
     return {
         "margin": witness.margin,
         "solution_gap": linf_error(witness.coef, full),
         "dual_gap": mismatch.abs().max(),
         "dual_gap_without_bias": (mismatch + terms["bias"]).abs().max(),
         "error": linf_error(witness.coef, setting.coef),
-        "error_bound": inverse_norm * forces + linf_error(setting.target[:s], setting.coef[:s]),
+        "error_bound": bound,
+        "bound_without_noise": bound - inverse_norm * noise,
+        "bound_without_penalty": bound - inverse_norm * penalty,
         "q_gap": np.abs(q_hat - integral).max(),
         "q_gap_one_end": np.abs(hessian(X, start, setting.alpha) - integral).max(),
         "inverse_norm": inverse_norm,
         "smallest_eigenvalue": np.linalg.eigvalsh(q_hat[:s, :s])[0],
     }
-
-
-@cache
-def _support_covariance(setting: Setting) -> FloatArray:
-    return setting.covariance[: setting.s, : setting.s].copy()
 
 
 def bounds(
@@ -124,7 +129,7 @@ def bounds(
     noise = gradient(sample.X, sample.y, setting.target, setting.alpha)
     leaked = leakage(witness) @ noise[:s]
     q_support = witness.q_hat(setting.support, setting.support)
-    covariance = _support_covariance(setting)
+    covariance = setting.support_covariance
     return {
         "l2": l2_error(witness.coef, setting.coef),
         "linf": linf_error(witness.coef, setting.coef),

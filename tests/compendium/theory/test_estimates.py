@@ -9,7 +9,9 @@ from robustlasso.compendium.theory.estimates import (
     log_slope,
     mean,
     midpoint,
+    midpoint_slope,
     midpoint_spread,
+    midpoints,
     share,
 )
 
@@ -56,3 +58,12 @@ def test_midpoints_find_the_median_of_a_lognormal_threshold():
     assert abs(spread.value - 2) < 3 * spread.se < 0.2
     with pytest.raises(ValueError, match="Widen"):
         midpoint(transition(500, 0), "event", "x")
+
+
+def test_midpoints_give_a_slope_or_nan():
+    curves = pd.concat(transition(centre, centre) for centre in (4, 8, 16))
+    found = midpoints(curves, "event", "x", ["centre"])
+    slope = midpoint_slope(found, found.centre**2)
+    assert abs(slope.value - 0.5) < 3 * slope.se < 0.03
+    found = midpoints(pd.concat([curves, transition(500, 0)]), "event", "x", ["centre"])
+    assert str(midpoint_slope(found, found.centre)) == "nan"

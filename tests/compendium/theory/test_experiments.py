@@ -130,3 +130,54 @@ def test_only_the_adaptive_fit_gets_past_the_decoy(rng):
     heavy = two_stage.Tuning(1.5, 500)
     assert two_stage.worst_case_pilot(sample, rng, tuning=heavy, error=9)["signs"]
     assert not two_stage.worst_case_pilot(sample, rng, tuning=heavy, error=36)["signs"]
+
+
+def test_a_setting_keeps_the_name_that_seeded_it_in_the_first_release():
+    assert DECOY.name == "n=4000, p=14, s=9, signal=1, tail=3, decoy=0.7, hub=0"
+    assert replace(DECOY, error_size=2).name != DECOY.name
+
+
+def test_scaled_errors_scale_the_target():
+    setting = Setting(100_000, 4, 2, tail=9, robustness=0.5, error_size=3.0)
+    sample = setting.sample(0)
+    fit = bias.pseudo_huber_regression(sample.X, sample.y, setting.alpha)
+    assert (abs(fit.estimate - setting.target) < 4 * fit.se).all()
+    assert abs(setting.target[-1]) > 20 * fit.se.max()
+    with pytest.raises(ValueError, match="error_size"):
+        replace(setting, error_size=-1)
+
+
+def test_each_control_breaks_its_assumption_alone():
+    plain = Setting(50_000, 4, 2)
+    sizes = [
+        np.median(abs(x.sample(0).y - x.sample(0).X @ x.coef))
+        for x in (plain, plain.without_variance())
+    ]
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.15)
+    assert np.isinf(pareto_errors(plain.without_variance().tail).var())
+    spectra = [
+        np.linalg.eigvalsh(Setting(9, 70, s).nearly_singular(4).support_covariance)
+        for s in (32, 64)
+    ]
+    assert spectra[0][0] / spectra[1][0] == pytest.approx(4, rel=0.01)
+    assert spectra[1][-1] < 2
+
+
+def test_bisection_finds_the_signal_and_keeps_the_errors():
+    sample = DECOY.sample(0)
+    weaker = sample.with_signal(0.3)
+    assert weaker.y - weaker.X @ weaker.setting.coef == pytest.approx(
+        sample.y - sample.X @ DECOY.coef
+    )
+    found = two_stage.smallest_signal(sample, lambda data: data.setting.signal > 0.2, steps=12)
+    assert found == pytest.approx(0.2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("l2", "l1", "lifted"), [(6, 12, 11), (3, 50, 8), (6, 2.5, 2)])
+def test_extreme_pilots_use_up_their_error_bounds(l2, l1, lifted):
+    setting = Setting(10_000, 40, 4)
+    pilots = two_stage.extreme_pilots(setting, l2, l1)
+    hiding, padding = ((pilot - setting.coef) / setting.rate for pilot in pilots.values())
+    assert -hiding[0] == pytest.approx(abs(hiding).sum()) == pytest.approx(min(l2, l1))
+    assert np.linalg.norm(padding) <= l2 and abs(padding).sum() <= l1
+    assert (padding > 1).sum() == lifted
