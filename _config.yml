@@ -63,7 +63,7 @@ sphinx:
     toc_object_entries_show_parents: hide
     default_role: code
     html_static_path: [book/_static]
-    html_css_files: [book.css, tables.css]
+    html_css_files: [book.css, tables.css, theory.css]
     html_js_files: [tables.js]
     html_context: {default_mode: auto}
     html_theme_options:

@@ -1,4 +1,4 @@
-"""Every numerical check of the theory, with the range of values that it accepts.
+"""The checks that the notebooks of release 0.1.0 name. The book's own are in `claims`.
 
 The ranges follow from the claims, not from the runs:
 
@@ -14,6 +14,23 @@ The ranges follow from the claims, not from the runs:
 from dataclasses import dataclass
 from functools import partial
 from math import inf, isnan
+
+__all__ = [
+    "ATTAINED",
+    "AT_LEAST_LINEAR",
+    "CHECKS",
+    "Check",
+    "EXACT",
+    "FINDINGS",
+    "FIXED_ALPHA",
+    "LARGE_ALPHA",
+    "LIKELY",
+    "NO_VARIANCE",
+    "RECOVERED",
+    "SQUARE_ROOT",
+    "WEAK_SIGNAL",
+    "WITHIN_BOUND",
+]
 
 
 @dataclass(frozen=True)

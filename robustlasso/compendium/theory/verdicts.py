@@ -1,9 +1,11 @@
-"""Verdicts: a measurement against a fixed tolerance, where a failure stops the chapter."""
+"""Verdicts as the notebooks of release 0.1.0 ask for them. The book itself uses `evidence`."""
 
 from collections import defaultdict
 
 from robustlasso.compendium.theory.checks import CHECKS, FINDINGS, Check
 from robustlasso.compendium.theory.estimates import Estimate
+
+__all__ = ["Verdicts", "results_table"]
 
 
 class Verdicts:
@@ -47,7 +49,7 @@ class Verdicts:
         controls = sum(check.control is not None for check in self._checks.values())
         return (
             f"All {len(self._checks)} checks of this chapter passed, and all {controls} controls "
-            "failed as they should. The [table of results](../book/theory.md) lists them."
+            "failed as they should. The [table of results](../book/theory.ipynb) lists them."
         )
 
 
@@ -56,7 +58,7 @@ def _as_estimate(value: Estimate | float) -> Estimate:
 
 
 def results_table() -> str:
-    """Return the table of results in book/theory.md, as Markdown."""
+    """Return a table of these checks, as Markdown."""
     by_result: dict[str, list[Check]] = defaultdict(list)
     for check in CHECKS:
         by_result[check.result].append(check)

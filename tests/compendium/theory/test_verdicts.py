@@ -1,5 +1,4 @@
-import re
-from pathlib import Path
+"""What the notebooks of release 0.1.0 call."""
 
 import pytest
 
@@ -7,31 +6,14 @@ from robustlasso.compendium.theory.checks import CHECKS, FINDINGS
 from robustlasso.compendium.theory.estimates import Estimate
 from robustlasso.compendium.theory.verdicts import Verdicts, results_table
 
-ROOT = Path(__file__).parents[3]
 RESULTS = {"Theorem 1", "Theorem 2", *(f"Lemma {number}" for number in range(1, 19))}
 
 
 def test_every_result_has_a_check_and_every_chapter_a_control():
     assert {check.result for check in CHECKS} == RESULTS >= FINDINGS.keys()
+    assert results_table().count(".ipynb") == len(RESULTS)
     assert len({check.key for check in CHECKS}) == len(CHECKS)
     assert {c.chapter for c in CHECKS if c.control} == {c.chapter for c in CHECKS}
-
-
-def test_the_book_shows_the_current_table():
-    page = (ROOT / "book" / "theory.md").read_text(encoding="utf-8")
-    assert f"\n\n{results_table()}\n\n" in page, "Paste results_table() into book/theory.md."
-
-
-def test_the_diagram_shows_every_result():
-    diagram = (ROOT / "book" / "proof_map.svg").read_text(encoding="utf-8")
-    assert set(re.findall(r">((?:Lemma|Theorem) \d+)<", diagram)) == RESULTS
-
-
-@pytest.mark.parametrize("chapter", sorted({check.chapter for check in CHECKS}))
-def test_each_chapter_answers_for_its_checks(chapter):
-    notebook = (ROOT / "notebooks" / f"{chapter}.ipynb").read_text(encoding="utf-8")
-    assert f'Verdicts(\\"{chapter}\\")' in notebook
-    assert "verdicts.summary()" in notebook
 
 
 def test_a_chapter_closes_only_when_all_its_checks_have_passed():
