@@ -30,11 +30,12 @@ class Gram(NamedTuple):
     arguments: IntArray
 
 
-def empty_gram(capacity: int, n_rows: int) -> Gram:
+def make_gram(products: FloatArray, factor: FloatArray, slots: IntArray, n_rows: int) -> Gram:
+    capacity = slots.size
     return Gram(
-        products=np.empty((capacity, capacity)),
-        factor=np.empty((capacity, capacity)),
-        slots=np.empty(capacity, np.int64),
+        products=products,
+        factor=factor,
+        slots=slots,
         step=np.empty(capacity),
         gradient=np.empty(capacity),
         panel=np.empty(min(capacity, PANEL_COLUMNS) * min(n_rows, PANEL_ROWS) + 1),

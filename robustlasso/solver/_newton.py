@@ -25,6 +25,7 @@ LENIENT_STEPS = 6
 GOOD_PROGRESS, POOR_PROGRESS = 0.05, 0.45
 # A Gram matrix is replaced by another, not by sweeps, if it has saved this many times its cost.
 REPAID = 4.0
+OUTGROWN = 8.0  # sweeps get another trial once new columns have made the matrix this much dearer
 # Sweeps speak for a Gram matrix only while it would last: not once this share of curvature moves.
 STALE_DRIFT = 0.25
 PASSES_PER_STEP = 3.0  # the direction, the new gradient, and the loss's derivatives
@@ -91,7 +92,9 @@ def newton_steps(
     size, entries = state.n_slots, block.starts[state.n_slots]
     cost = gram_cost(size, entries, block.rows.size == 0)
     if size > MAX_GRAM_SIZE and size * size > entries:
-        cost, state.uses_gram = math.inf, False
+        cost = math.inf
+    if state.uses_gram and cost > OUTGROWN * state.price:
+        state.uses_gram, state.waste, state.sweep_cost = False, 0.0, 0.0
     state.damping = GRAM_DAMPING if state.uses_gram else INITIAL_DAMPING
     forcing, previous = BLOCK_FORCING, math.inf
     for steps in range(max_steps):
@@ -117,7 +120,7 @@ def newton_steps(
             state.waste *= max(1.0 - drift / STALE_DRIFT, 0.0)
             state.n_in_gram, state.n_factored, state.stiffness = 0, 0, 1.0
             if max(state.waste, state.sweep_cost) >= cost:
-                state.uses_gram, state.waste, state.age = True, 0.0, 0
+                state.uses_gram, state.waste, state.age, state.price = True, 0.0, 0, cost
         if state.uses_gram and gram.slots.size < size:
             return steps
         for i in range(rows.score.size):

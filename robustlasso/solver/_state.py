@@ -20,6 +20,7 @@ _FIELDS = np.dtype(
             ("interrupted", np.int64),  # set by another thread, to abandon the path
             ("waste", np.float64),  # passes over the block that a new Gram matrix would have saved
             ("sweep_cost", np.float64),  # passes that the last model solved on the block took
+            ("price", np.float64),  # passes that the Gram matrix cost when it was taken up
             ("age", np.int64),  # steps that the Gram matrix has served
             ("stiffness", np.float64),  # the factor that brings an old Gram matrix up to date
             ("damping", np.float64),  # see `set_curvature`

@@ -104,7 +104,7 @@ def solve_path(
             _drop(block, members, columns.priority, level, state)
         _admit(design, block, members, columns.priority, level, state)
         size = state.n_slots
-        if block.starts[size] > block.values.size or (state.uses_gram and gram.slots.size < size):
+        if block.starts[size] > block.values.size:
             return
         load_columns(design, block, members, state.n_loaded, size)
         state.n_loaded = size
@@ -125,6 +125,9 @@ def solve_path(
             path.steps[k] += taken
             for slot in range(size):
                 columns.coef[members[slot]] = model.origin[slot]
+            if state.uses_gram and gram.slots.size < size:
+                state.measured = taken == 0
+                return
         _measure(design, block, rows, columns, state)
 
 

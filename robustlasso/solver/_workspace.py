@@ -1,12 +1,13 @@
 """The solver's memory, which outlives a call, and the loop that enlarges it on demand."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustlasso._interrupt import run_interruptibly
 from robustlasso._progress import fit_bar
 from robustlasso.solver._block import Block, aligned_empty, padded
 from robustlasso.solver._design import COMPRESSED, Design
-from robustlasso.solver._gram import empty_gram
+from robustlasso.solver._gram import make_gram
 from robustlasso.solver._model import Model
 from robustlasso.solver._newton import Rows
 from robustlasso.solver._state import new_state
@@ -15,9 +16,10 @@ from robustlasso.solver._working_set import Columns, Path, solve_path
 # Fresh pages are slow to touch, so the block grows in few steps: by the larger factor while that
 # stays within `MODEST` of the size of X, and then by the smaller.
 FAST_GROWTH, SLOW_GROWTH, MODEST = 6, 1.5, 1 / 3
+SPARE_SLOTS = 150  # at most, in a Gram matrix, whose memory grows as the square
 # Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it.
 LONG_WORK = 1_000_000
-_NO_GRAM = empty_gram(0, 0)
+_NO_GRAM = make_gram(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, np.int64), 0)
 _NO_VALUES, _NO_ROWS = np.empty(0), np.empty(0, np.int32)
 
 
@@ -84,23 +86,37 @@ class Workspace:
                 report=lambda: bar.update(int(state["n_solved"]) - bar.n),
             )
 
-    def release_block(self) -> None:
-        """Free the copies of the working columns. The next call reads them again."""
-        self.block, self.state["n_loaded"] = Block(_NO_VALUES, _NO_ROWS, self.block.starts), 0
+    def release(self, above: int = 0) -> None:
+        """Free the working columns and their products if so large; a later call remakes them."""
+        self._release_block(above)
+        if self.gram.products.size > above:
+            self.gram, self.state["n_in_gram"] = _NO_GRAM, 0
+
+    def _release_block(self, above: int = 0) -> None:
+        if self.block.values.size > above:
+            self.block, self.state["n_loaded"] = Block(_NO_VALUES, _NO_ROWS, self.block.starts), 0
 
     def _make_room(self) -> None:
         design, state = self.design, self.state
         size, length = int(state["n_slots"]), self.rows.ones.size
         needed = int(self.block.starts[size])
         if needed > self.block.values.size:
-            self.release_block()  # first, so that two blocks never exist together
+            self._release_block()  # first, so that two blocks never exist together
             everything = max(design.values.size * length // design.n_rows + length, needed)
             ample = max(min(FAST_GROWTH * needed, MODEST * everything), SLOW_GROWTH * needed)
             capacity = min(int(ample), everything)
             rows = np.empty(capacity if design.layout == COMPRESSED else 0, np.int32)
             self.block = Block(aligned_empty(capacity), rows, self.block.starts)
         if state["uses_gram"] and self.gram.slots.size < size:
-            old, known = self.gram, self.gram.slots.size
-            self.gram = empty_gram(min(int(SLOW_GROWTH * size), self.columns.coef.size), length)
-            self.gram.products[:known, :known] = old.products
-            self.gram.factor[:known, :known], self.gram.slots[:known] = old.factor, old.slots
+            capacity = min(int(SLOW_GROWTH * size), size + SPARE_SLOTS, self.columns.coef.size)
+            products, factor, slots = self.gram.products, self.gram.factor, self.gram.slots
+            self.gram = _NO_GRAM  # so that each old matrix is freed as soon as it is copied
+            products = _enlarged(products, capacity)
+            factor = _enlarged(factor, capacity)
+            self.gram = make_gram(products, factor, _enlarged(slots, capacity), length)
+
+
+def _enlarged(array: NDArray, size: int) -> NDArray:
+    larger = np.empty((size,) * array.ndim, array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
