@@ -1,6 +1,12 @@
 """The estimators' warnings, as classes to filter by."""
 
-__all__ = ["EmptyPilotWarning", "GridEdgeWarning", "RowOrderWarning", "WildResponseWarning"]
+__all__ = [
+    "EmptyPilotWarning",
+    "GridEdgeWarning",
+    "RowOrderWarning",
+    "WeightKindWarning",
+    "WildResponseWarning",
+]
 
 
 class EmptyPilotWarning(UserWarning):
@@ -13,6 +19,10 @@ class GridEdgeWarning(UserWarning):
 
 class RowOrderWarning(UserWarning):
     """Two pandas arguments have the same row labels in another order. Rows pair by position."""
+
+
+class WeightKindWarning(UserWarning):
+    """Large whole-number weights were read as counts. Say what they are with ``weight_kind``."""
 
 
 class WildResponseWarning(UserWarning):

@@ -77,7 +77,11 @@ class Loss:
         return self._evaluate(x, 2)
 
     def _evaluate(self, x: ArrayLike, order: int) -> FloatArray:
-        points = np.array(x, dtype=np.float64, order="C")
+        return 2.0 * self._halves(x)[order]
+
+    def _halves(self, x: ArrayLike) -> FloatArray:
+        """Return half the loss and half of each derivative, stacked."""
+        points = np.require(x, np.float64, ["C", "W", "E"])
         halves = np.empty((3, points.size))
         _tabulate(self._code, float(self.robustness), points.ravel(), halves)
-        return 2.0 * halves[order].reshape(points.shape)
+        return halves.reshape(3, *points.shape)

@@ -26,6 +26,12 @@ def routing_on():
         yield
 
 
+def test_a_pilot_may_ask_for_groups_that_the_splitter_does_not_want():
+    model = AdaptiveRobustLassoCV(cv=list(KFold(3).split(X)), pilot=RobustLassoCV(cv=GroupKFold(3)))
+    fit = make_pipeline(model).fit(X, y, groups=GROUPS)[0]
+    assert_allclose(result(fit.pilot_), unrouted(model.pilot, groups=GROUPS))
+
+
 def selector(estimator=None):
     return KnockoffFilter(estimator, fdr=0.4, random_state=0)
 

@@ -39,7 +39,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
     ----------
     lams : array-like, default=None
         The penalties to try in step 2.
-    robustness, loss, cv, scoring, penalty_weights, fit_intercept, standardize
+    robustness, loss, cv, scoring, penalty_weights, weight_kind, fit_intercept, standardize
         As for :class:`RobustLassoCV`, in every step. `penalty_weights` multiply the adaptive ones.
     rule : {"min", "one_se", "paired_se"}, default="paired_se"
         The rule of step 2; see :class:`RobustLassoCV`.
@@ -113,6 +113,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         refit: bool = True,
         fallback: bool = True,
         penalty_weights: ArrayLike | None = None,
+        weight_kind: str = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         tol: float = 1e-8,
@@ -131,6 +132,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         self.refit = refit
         self.fallback = fallback
         self.penalty_weights = penalty_weights
+        self.weight_kind = weight_kind
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol

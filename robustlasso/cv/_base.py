@@ -9,13 +9,14 @@ from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.cv._calibrate import Calibration, calibrate
+from robustlasso.cv._counts import count_unit
 from robustlasso.cv._settings import Settings
-from robustlasso.cv._splits import make_splits, splitter_router
+from robustlasso.cv._splits import make_splits, requests_groups, splitter_router
 from robustlasso.cv._tuning import Tuning
+from robustlasso.cv._wild import ODD_SLIPS
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._problem import RegularizationPath
 
-ODD_SLIPS = 0.01  # wild rows pass without a warning up to this share, or if there is one
 STILL_FALLING = 0.99  # an error below this share of the last one may fall further off the grid
 
 
@@ -31,18 +32,20 @@ class TunedRegressor(SparseRegressor):
     penalty_weights: Any
     n_jobs: int | None
     random_state: Seed
+    weight_kind = "auto"  # an estimator that release 0.1 pickled has none of its own
 
     def get_metadata_routing(self) -> Any:
         """Return the requests of this estimator and its splitter, for scikit-learn's routing.
 
         The splitter says whether it wants ``groups``, unless ``set_fit_request`` has said so
-        here. A number of folds wants them.
+        here. A number of folds wants them, and so may a pilot.
         """
         own = super().get_metadata_routing()
         if own.fit.requests.get("groups") is not None:
             return own
         if "groups" in own.fit.requests:
-            own.fit.add_request(param="groups", alias=UNUSED)
+            for_pilot = requests_groups(getattr(self, "pilot", None))
+            own.fit.add_request(param="groups", alias=for_pilot or UNUSED)
         return splitter_router(self).add_self_request(own)
 
     def _calibrate(
@@ -54,7 +57,8 @@ class TunedRegressor(SparseRegressor):
         n_columns = problem.X.shape[1]
         weights = check.check_penalty_weights(self.penalty_weights, n_columns, problem.names)
         splits = make_splits(self.cv, problem, random_state=self.random_state, **for_splitter)
-        return calibrate(problem, weights, splits, settings, self.n_jobs)
+        unit = count_unit(problem.row_weight, self.weight_kind)
+        return calibrate(problem, weights, splits, settings, unit, self.n_jobs)
 
     def _store(self, calibration: Calibration, tuning: Tuning, fit: RegularizationPath) -> None:
         """End a fit: turn the stages' records into attributes."""

@@ -26,9 +26,9 @@ def fall_back(search: Search, pilot: Pilot, selection: Selection) -> Fallback:
     if not pilot.fit.coefs.any():
         return Fallback(None)
     folds, chosen = search.folds, selection.tuning
-    pilot_errors = search.target.errors(search.held_out(pilot.fold_fits))
+    pilot_errors = search.target.errors(folds.pooled(pilot.fold_fits))
     excess = chosen.errors - pilot_errors
-    repeats = [(support == (chosen.fit.coefs[0] != 0)).all() for support in selection.fold_supports]
+    repeats = [((fit.coefs != 0) == (chosen.fit.coefs != 0)).all() for fit in selection.fold_fits]
     if np.mean(repeats) >= STABLE_SHARE:
         allowed = paired_margin(folds, chosen.errors, pilot_errors)
     else:

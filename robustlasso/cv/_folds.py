@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
 
 from robustlasso._interrupt import map_in_threads
-from robustlasso._summaries import effective_size, standard_error
+from robustlasso._progress import tick
+from robustlasso._summaries import standard_error
 from robustlasso._typing import FloatArray, IntArray
+from robustlasso.cv._anchors import Anchor
 from robustlasso.cv._splits import Split
-from robustlasso.losses import Loss
-from robustlasso.solver._problem import Problem, RegularizationPath
+from robustlasso.solver._problem import Problem
 
 Result = TypeVar("Result")
+FEW_COLUMNS = 0.05  # picking out a larger share of the columns is slower than reading them all
 
 
 @dataclass(frozen=True)
@@ -31,23 +34,21 @@ class Fold:
     penalty_weights: FloatArray
     columns: IntArray
     test: IntArray
+    anchor: Anchor | None = None
 
     def reweighted(self, penalty_weights: FloatArray) -> "Fold":
-        """Return the fold with new weights, without the columns that they exclude."""
+        """Return the fold with new weights, and if it reads X, without the excluded columns."""
+        if self.anchor is not None:
+            return replace(self, penalty_weights=penalty_weights)
+        return self.narrowed(penalty_weights)
+
+    def narrowed(self, penalty_weights: FloatArray) -> "Fold":
+        """Return the fold on a copy of the columns that new weights do not exclude."""
         kept = np.flatnonzero(penalty_weights < np.inf)
         if kept.size == 0:
             kept = np.zeros(1, np.int64)  # the solver wants a column, if only to exclude it
         problem = self.problem.with_columns(kept)
         return Fold(problem, self.counts, penalty_weights[kept], self.columns[kept], self.test)
-
-    def solve(self, loss: Loss, lams: FloatArray, **options: Any) -> RegularizationPath:
-        """Solve with weights of least 1, so that accuracy does not depend on their units."""
-        positive = self.penalty_weights[
-            (self.penalty_weights > 0) & (self.penalty_weights < np.inf)
-        ]
-        unit = positive.min() if positive.size else 1.0
-        path = self.problem.solve(loss, lams * unit, self.penalty_weights / unit, **options)
-        return replace(path, lams=lams)
 
     def penalty_range(self) -> float:
         """Return the ratio of the heaviest to the lightest penalty on a standardised column."""
@@ -56,11 +57,12 @@ class Fold:
         weights = weights[(weights > 0) & (weights < np.inf) & ~problem.constant]
         return float(weights.max() / weights.min()) if weights.size else 1.0
 
-    def residuals(self, fits: RegularizationPath) -> FloatArray:
+    def residuals(self, coefs: FloatArray, intercepts: FloatArray) -> FloatArray:
         """Return every row's residual, for each of several fits."""
-        used = np.flatnonzero(fits.coefs.any(axis=0))
-        fitted = (self.problem.X[:, used] @ fits.coefs[:, used].T).T
-        return self.problem.y - fitted - fits.intercepts[:, None]
+        X, used = self.problem.X, np.flatnonzero(coefs.any(axis=0))
+        if used.size < FEW_COLUMNS * X.shape[1]:
+            X, coefs = X[:, used], coefs[:, used]
+        return self.problem.y - (X @ coefs.T).T - intercepts[:, None]
 
     def widened(self, coef: FloatArray, n_columns: int) -> FloatArray:
         """Return coefficients for all the user's columns."""
@@ -82,33 +84,47 @@ class Folds:
 
     @classmethod
     def of(
-        cls, problem: Problem, penalty_weights: FloatArray, splits: list[Split], n_jobs: int | None
+        cls,
+        problem: Problem,
+        penalty_weights: FloatArray,
+        splits: list[Split],
+        n_jobs: int | None,
+        count_unit: float = 1.0,
     ) -> "Folds":
+        """`count_unit` is the number of observations that a weight of 1 stands for."""
         weight, columns = problem.row_weight, np.arange(penalty_weights.size)
-        parts = []
+        parts, counts = [], count_unit * weight
         for train, test in splits:
-            train_weight = weight * np.bincount(train, minlength=weight.size)
-            if not train_weight.any():
+            times = np.bincount(train, minlength=weight.size)
+            if not weight[train].any():
                 raise ValueError("A fold has no training row of positive weight. Use other folds.")
-            training = problem.with_weight(train_weight)
-            parts.append(Fold(training, train_weight, penalty_weights, columns, test))
+            training = problem.with_weight(weight * times)
+            parts.append(Fold(training, counts * times, penalty_weights, columns, test))
         held_out = np.concatenate([np.empty(0, np.int64), *(test for _, test in splits)])
         if not weight[held_out].any():
             raise ValueError(
                 "cv holds out no row of positive weight. Use other folds; if cv is a generator, "
                 "which can be used once only, make it a list."
             )
-        whole = Fold(problem, weight, penalty_weights, columns, np.empty(0, np.int64))
+        whole = Fold(problem, counts, penalty_weights, columns, np.empty(0, np.int64))
         # Repeated splits score a row again, but add no rows.
-        size = effective_size(weight[np.unique(held_out)])
-        return cls(parts, whole, weight[held_out], size, columns.size, n_jobs)
+        size = float(counts @ (np.bincount(held_out, minlength=weight.size) > 0))
+        return cls(parts, whole, counts[held_out], size, columns.size, n_jobs)
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        return self.test_counts / self.test_counts.sum()
+
+    @cached_property
+    def _workers(self) -> int:
+        return min(effective_n_jobs(self.n_jobs), len(self.parts))
 
     def map(self, function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
         """Call `function` on each fold, in threads: the solver releases the GIL."""
-        workers = min(effective_n_jobs(self.n_jobs), len(self.parts))
-        if workers == 1:
+        tick()
+        if self._workers == 1:
             return list(map(function, self.parts, *arguments))
-        return map_in_threads(function, zip(self.parts, *arguments, strict=False), workers)
+        return map_in_threads(function, zip(self.parts, *arguments, strict=False), self._workers)
 
     def reweighted(self, for_parts: Iterable[FloatArray], for_whole: FloatArray) -> "Folds":
         parts = self.map(Fold.reweighted, for_parts)
@@ -120,8 +136,12 @@ class Folds:
 
         return replace(self, parts=self.map(changed), whole=changed(self.whole))
 
+    def pooled(self, candidates: Iterable[Any]) -> FloatArray:
+        """Return the held-out residuals of one candidate for each fold."""
+        return np.concatenate([candidate.residuals[0] for candidate in candidates])
+
     def mean(self, held_out: FloatArray) -> FloatArray:
-        return np.average(held_out, axis=-1, weights=self.test_counts)
+        return held_out @ self._shares
 
     def standard_error(self, held_out: FloatArray) -> FloatArray:
-        return standard_error(held_out, self.test_counts, self.test_size)
+        return standard_error(held_out, self._shares, self.test_size)

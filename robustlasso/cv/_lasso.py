@@ -24,7 +24,8 @@ class RobustLassoCV(TunedRegressor):
     ----------
     lams : array-like, default=None
         The penalties to try. By default, for each robustness, they fall geometrically from the
-        empty model until the error has clearly risen again, or the fit nearly interpolates.
+        empty model until the error has clearly risen again or is flat, or the fit nearly
+        interpolates.
     robustness : float or array-like, default=None
         The values of :math:`\alpha` to try. The default is :math:`1/\tau`, :math:`1/s` and
         :math:`4/s`, where s is a robust standard deviation of the residuals.
@@ -40,6 +41,12 @@ class RobustLassoCV(TunedRegressor):
         penalty within one standard error of it. ``"paired_se"`` takes the sparsest candidate
         whose excess over the lowest error is within the standard error of that excess, or within
         :math:`\log(p)/n` of the error. Standard errors treat rows as independent.
+    weight_kind : {"auto", "counts", "relative"}, default="auto"
+        What ``sample_weight`` means. Counts are repeated rows that stay in one fold, so their sum
+        is the sample size. Relative weights, as from a survey, may be multiplied by any number.
+        ``"auto"`` takes whole numbers for counts, with a
+        :class:`~robustlasso.exceptions.WeightKindWarning` if they are large enough to hide an
+        outlier.
     penalty_weights, fit_intercept, standardize, max_iter
         As for :class:`~robustlasso.RobustLasso`.
     tol : float, default=1e-8
@@ -64,7 +71,9 @@ class RobustLassoCV(TunedRegressor):
     wild_rows_ : ndarray of int
         Rows that a robust loss left out: y is over :math:`15\sqrt{n}` robust standard deviations
         from its median, and a robust fit finds no reason in X. More than the odd one raise a
-        :class:`~robustlasso.exceptions.WildResponseWarning`.
+        :class:`~robustlasso.exceptions.WildResponseWarning`. Far rows count towards the mean
+        instead if they are over an eighth of all, or lie to one side of a floor about which X
+        says nothing, as claims do; but not if they all hold one value, such as -9999.
     intercept_ : float
         Estimates the mean's intercept, and so differs from RobustLasso's under skewed errors.
     coef_, standardized_coef_, n_iter_, kkt_violation_
@@ -74,6 +83,13 @@ class RobustLassoCV(TunedRegressor):
     --------
     AdaptiveRobustLassoCV : Goes on from this fit to a short list of columns.
     RobustLasso : The fit at one penalty and robustness.
+
+    Notes
+    -----
+    With the default grids, dense X, and at least 250 training rows and 5 for each column, each
+    fold is fitted exactly once. Its candidates are a Newton step from that fit, which is exact
+    for the squared loss, and those too far from it for one step are left out of ``cv_results_``.
+    Give `lams` or `robustness` to solve for every candidate. The final fit is always exact.
 
     References
     ----------
@@ -102,6 +118,7 @@ class RobustLassoCV(TunedRegressor):
         scoring: str = "robust_squared_error",
         rule: str = "min",
         penalty_weights: ArrayLike | None = None,
+        weight_kind: str = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         tol: float = 1e-8,
@@ -116,6 +133,7 @@ class RobustLassoCV(TunedRegressor):
         self.scoring = scoring
         self.rule = rule
         self.penalty_weights = penalty_weights
+        self.weight_kind = weight_kind
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
@@ -133,10 +151,8 @@ class RobustLassoCV(TunedRegressor):
     ) -> Self:
         """Tune and fit, on dense or sparse X.
 
-        Whole-number weights count as repeated rows that stay in one fold; other weights are
-        relative. Divide survey weights by their mean: as counts they would claim a huge sample,
-        in which no response is an outlier. `groups` goes to the splitter. With scikit-learn's
-        metadata routing on, so do the `params` that it requests.
+        `weight_kind` says what `sample_weight` stands for. `groups` goes to the splitter. With
+        scikit-learn's metadata routing on, so do the `params` that it requests.
         """
         with check.refitting(self):
             calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
-from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso._frames import labelled
 from robustlasso.adaptive import fit_pilot
+from robustlasso.cv._fitters import Fits
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._search import Search, Shares
 from robustlasso.cv._settings import Settings
+from robustlasso.cv._splits import requests_groups
 from robustlasso.cv._tuning import Tuning, tune
 from robustlasso.solver._problem import RegularizationPath
 
@@ -26,7 +27,7 @@ class Pilot:
     """The fit to all rows, each fold's, and the tuning or the user's fitted estimator behind it."""
 
     fit: RegularizationPath
-    fold_fits: list[RegularizationPath]
+    fold_fits: list[Fits]
     source: Tuning | BaseEstimator
 
 
@@ -56,15 +57,17 @@ def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
         with config_context(**config):
             return fit_pilot(estimator, X, problem.y[rows], sample_weight, **options)
 
+    def candidate(fold: Fold) -> Fits:
+        return Fits.of(fold, _fit_of(fitted(fold))).as_candidates(fold, search.target)
+
     whole = fitted(search.folds.whole)
-    return Pilot(_fit_of(whole), [_fit_of(part) for part in search.folds.map(fitted)], whole)
+    return Pilot(_fit_of(whole), search.folds.map(candidate), whole)
 
 
 def _takes_groups(estimator: BaseEstimator) -> bool:
     if hasattr(estimator, "fit") and has_fit_parameter(estimator, "groups"):
         return True
-    routing = get_config()["enable_metadata_routing"]
-    return routing and bool(get_routing_for_object(estimator).consumes("fit", ["groups"]))
+    return get_config()["enable_metadata_routing"] and requests_groups(estimator)
 
 
 def _fit_of(estimator: Any) -> RegularizationPath:

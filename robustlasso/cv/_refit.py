@@ -1,21 +1,22 @@
 """The fourth stage: no penalty, and the most precise robustness that still finds the mean."""
 
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
 from scipy.stats import norm
 
-from robustlasso._summaries import effective_size
 from robustlasso._typing import FloatArray
 from robustlasso.cv._folds import Fold, Folds
-from robustlasso.cv._scales import Scales
+from robustlasso.cv._scales import Scales, middle
 from robustlasso.cv._search import Search
 from robustlasso.cv._select import Selection
 from robustlasso.cv._settings import Settings
 from robustlasso.cv._tuning import final_fit
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import RegularizationPath
+from robustlasso.solver._solver import Solver
 
 # Of 1 / typical residual. They go far, since unequal spread can put a sharp peak at zero.
 MULTIPLES = np.logspace(-1, 6, 8, base=2.0)
@@ -36,31 +37,36 @@ def refit(search: Search, settings: Settings, selection: Selection) -> Refit:
     """Refit the selected columns, at a robustness scaled to the selection's residuals."""
     folds, free = search.folds, np.where(selection.tuning.fit.coefs[0] != 0, 0.0, np.inf)
     unit = search.target.scales.typical
-    scales = Scales.of(selection.residuals, folds.test_counts, folds.test_size, unit)
-    selected = folds.reweighted([free] * len(folds.parts), free)
+    held_out = folds.pooled(selection.fold_fits)
+    scales = Scales.of(held_out, folds.test_counts, folds.test_size, unit)
+    selected = replace(folds, whole=folds.whole.narrowed(free))
     search = replace(search, folds=selected, target=replace(search.target, scales=scales))
-    robustness = _best_robustness(search, settings.robustness_grid(scales, MULTIPLES))
+    losses = [search.loss(robustness) for robustness in settings.robustness_grid(scales, MULTIPLES)]
+    if folds.whole.anchor is None and len(losses) > 1:
+        residuals = np.hstack(selected.map(_held_out, repeat(search), repeat(losses)))
+    else:  # with many rows to a column, the loss hardly changes the residuals
+        residuals = np.broadcast_to(
+            held_out - middle(held_out, folds.test_counts), (len(losses), held_out.size)
+        )
+    robustness = best_loss(search, losses, residuals).robustness
     return Refit(robustness, final_fit(search, settings, 0.0, robustness))
 
 
-def _best_robustness(search: Search, grid: FloatArray) -> float:
-    """Choose from an ascending `grid`, for folds that hold the selected columns, unpenalised."""
-    if grid.size == 1:
-        return float(grid[0])
-    losses = [search.loss(robustness) for robustness in grid]
+def _held_out(fold: Fold, search: Search, losses: list[Loss]) -> FloatArray:
+    """Return the held-out residuals of the whole's columns, unpenalised, under each loss."""
+    whole, weight = search.folds.whole, fold.problem.weight
+    solver, rows = Solver(whole.problem.with_weight(weight), losses[0], whole.penalty_weights), []
+    for loss in losses:
+        solver.set_loss(loss, weight)
+        rows.append(search.accuracy.solve_freely(solver).residuals[0, fold.test])
+    return np.array(rows)
 
-    def held_out(fold: Fold) -> FloatArray:
-        start, rows = None, []
-        for loss in losses:
-            fit = search.accuracy.solve(fold, loss, np.zeros(1), start)
-            start = (fit.coefs[0], fit.intercepts[0])
-            rows.append(fold.residuals(fit)[0, fold.test])
-        return np.array(rows)
 
-    residuals = np.hstack(search.folds.map(held_out))
+def best_loss(search: Search, losses: list[Loss], residuals: FloatArray) -> Loss:
+    """Choose from `losses`, widest first, by the held-out `residuals` of each."""
     precisions = [_precision(search.folds, *pair) for pair in zip(losses, residuals, strict=True)]
     best = losses[int(np.argmax(precisions))]
-    return float(grid[0] if _misses_the_mean(search, best) else best.robustness)
+    return losses[0] if best is losses[0] or _misses_the_mean(search, best) else best
 
 
 def _precision(folds: Folds, loss: Loss, residuals: FloatArray) -> float:
@@ -68,9 +74,9 @@ def _precision(folds: Folds, loss: Loss, residuals: FloatArray) -> float:
 
     Few rows carry the curvature of a sharp loss, so it is lowered by its standard error.
     """
-    curvature = loss.second_derivative(residuals)
+    _, score, curvature = loss._halves(residuals)
     cautious = folds.mean(curvature) - folds.standard_error(curvature)
-    return float(cautious / (np.sqrt(folds.mean(loss.derivative(residuals) ** 2)) or 1.0))
+    return float(cautious / (np.sqrt(folds.mean(score**2)) or 1.0))
 
 
 def _misses_the_mean(search: Search, loss: Loss) -> bool:
@@ -80,14 +86,14 @@ def _misses_the_mean(search: Search, loss: Loss) -> bool:
     """
     whole = search.folds.whole
     problem, weight = whole.problem, whole.problem.weight
-    fit = search.accuracy.solve(whole, loss, np.zeros(1))
-    residuals = whole.residuals(fit)
-    centred = residuals[0] - search.target.intercept_shift(whole, residuals)
-    mean_loss = Loss("huber", 1.0 / search.target.scales.corner)
-    mean_score, mean_curvature = mean_loss.derivative(centred), mean_loss.second_derivative(centred)
-    score, curvature = loss.derivative(residuals[0]), loss.second_derivative(residuals[0])
+    fit = search.accuracy.solve_freely(Solver(problem, loss, whole.penalty_weights))
+    centred = fit.residuals[0] - search.target.intercept_shift(whole, fit.residuals)
+    _, mean_score, mean_curvature = Loss("huber", 1.0 / search.target.scales.corner)._halves(
+        centred
+    )
+    _, score, curvature = loss._halves(fit.residuals[0])
     selected = np.flatnonzero(fit.coefs[0])
-    freedom = max(effective_size(whole.counts) - selected.size - 1, 1.0)
+    freedom = max(whole.counts.sum() - selected.size - 1, 1.0)
     z = np.zeros(selected.size)
     for position, j in enumerate(selected):
         column = problem.X[:, [j]]

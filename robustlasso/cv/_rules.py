@@ -5,10 +5,9 @@ import numpy as np
 from robustlasso._summaries import log_count
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._search import Surface
+from robustlasso.cv._search import TIE, Surface
 
 RULES = ("min", "one_se", "paired_se")
-TIE = 1e-9  # errors this close differ by rounding, and the larger penalty wins
 
 
 def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatArray:
@@ -23,11 +22,15 @@ def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatAr
 
 
 def choose(folds: Folds, surface: Surface, rule: str) -> int:
-    """Return the position of the chosen candidate."""
+    """Return the position of the chosen candidate. Among ties, the larger penalty wins."""
     means = folds.mean(surface.errors)
 
     def lowest(allowed: BoolArray) -> int:
-        return int(np.argmax(allowed & (means <= means[allowed].min() * (1 + TIE))))
+        tied = np.flatnonzero(allowed & (means <= means[allowed].min() * (1 + TIE)))
+        if folds.whole.anchor is None or surface.n_selected[tied[0]] == 0:
+            return int(tied[0])
+        # One-step fits are truest to the exact ones at the smallest of these penalties.
+        return int(tied[surface.robustness[tied] == surface.robustness[tied[0]]][-1])
 
     best = lowest(np.ones(means.size, dtype=bool))
     if rule == "min":

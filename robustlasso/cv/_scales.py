@@ -16,8 +16,9 @@ SCALE_STEP = 1.2
 SMALLEST_SCALE = 1e-3
 # In typical residuals: in a small sample, ordinary residuals must still count in full.
 SMALLEST_CORNER = 3.0
-# A step shrinks the location's error to the share of rows beyond the corner, which is small.
-LOCATION_STEPS, LOCATION_TOLERANCE = 50, 1e-12
+# Newton's method finds the location exactly once no row crosses the corner. It is kept from
+# overshooting by taking at least half of the rows to be inside.
+LOCATION_STEPS, LOCATION_TOLERANCE, LEAST_INSIDE = 50, 1e-12, 0.5
 
 
 def middle(values: FloatArray, counts: FloatArray) -> float:
@@ -43,13 +44,26 @@ def adaptive_corner(residuals: FloatArray, counts: FloatArray, size: float) -> f
     deviations, shares = deviations[kept], counts[kept] * (size / log_count(size) / counts.sum())
     if shares.sum() <= 1.0:
         return 0.0
+    # Rows below the one at which the shares from the top pass 1 are all inside the corner.
+    near = min(int(1.0 / shares.min()) + 1, shares.size)
+    largest = np.argpartition(deviations, -near)[-near:]
+    inner = shares.copy()
+    inner[largest] = 0.0
+    edge = deviations[largest].min()
+    inside = inner @ (np.minimum(deviations, edge) / edge) ** 2
+    deviations, shares = np.r_[edge, deviations[largest]], np.r_[inside, shares[largest]]
 
     def excess(log_corner: float) -> float:
         corner = np.exp(log_corner)
         return float(shares @ (np.minimum(deviations, corner) / corner) ** 2 - 1.0)
 
-    low, high = np.log(deviations.min()) - 1.0, np.log(deviations.max() * shares.sum()) + 1.0
+    low, high = np.log(edge) - 1.0, np.log(deviations.max() * shares.sum()) + 1.0
     return float(np.exp(brentq(excess, low, high)))
+
+
+def rounded(scale: float, unit: float) -> float:
+    steps = np.log(max(scale / unit, SMALLEST_SCALE)) / np.log(SCALE_STEP)
+    return float(unit * SCALE_STEP ** np.round(steps))
 
 
 @dataclass(frozen=True)
@@ -65,21 +79,18 @@ class Scales:
     @classmethod
     def of(cls, residuals: FloatArray, counts: FloatArray, size: float, unit: float) -> "Scales":
         """Measure residuals against `unit`, the size of those of an earlier, rougher fit."""
-
-        def rounded(scale: float) -> float:
-            steps = np.log(max(scale / unit, SMALLEST_SCALE)) / np.log(SCALE_STEP)
-            return float(unit * SCALE_STEP ** np.round(steps))
-
-        typical = rounded(spread(residuals, counts))
-        corner = rounded(adaptive_corner(residuals, counts, size))
+        typical = rounded(spread(residuals, counts), unit)
+        corner = rounded(adaptive_corner(residuals, counts, size), unit)
         return cls(typical, max(corner, SMALLEST_CORNER * typical))
 
-    def location(self, residuals: FloatArray, weight: FloatArray) -> FloatArray:
+    def location(self, residuals: FloatArray, shares: FloatArray) -> FloatArray:
         """Return Huber's location, with this corner, of each row of nearly centred residuals."""
-        centre, share = np.zeros(len(residuals)), weight / weight.sum()
+        centre, moved = np.zeros(len(residuals)), residuals
         for _ in range(LOCATION_STEPS):
-            step = np.clip(residuals - centre[:, None], -self.corner, self.corner) @ share
+            clipped = np.minimum(np.maximum(moved, -self.corner), self.corner)
+            step = clipped @ shares / np.maximum((clipped == moved) @ shares, LEAST_INSIDE)
             centre += step
             if np.abs(step).max() <= LOCATION_TOLERANCE * self.corner:
                 break
+            moved = residuals - centre[:, None]
         return centre

@@ -1,23 +1,29 @@
 """Held-out errors along warm-started paths, for each robustness of a grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 
-from robustlasso._summaries import effective_size
 from robustlasso._typing import FloatArray
+from robustlasso.cv._fitters import Accuracy, ExactFitter, Fits, fitter_of
 from robustlasso.cv._folds import Fold, Folds
-from robustlasso.cv._paths import Accuracy, LassoPath
+from robustlasso.cv._paths import LassoPath
 from robustlasso.cv._target import Mean
 from robustlasso.losses import Loss
-from robustlasso.solver._problem import RegularizationPath
 
+TIE = 1e-9  # errors this close differ by rounding
 SEGMENT = 4  # penalties solved between two looks at the error
 SATURATION = 0.9  # a fit with this many columns for each row is about to interpolate
 HEADROOM = 1.05  # a grid starts this far above the first entry, so that every fold starts empty
 # A curve is left once it is this many penalties past its minimum and standard errors above it.
-PATIENCE, CLEARLY_WORSE = 3, 2.0
+PATIENCE, CLEARLY = 3, 2.0
+# A fit is full with this share of the columns, or with as many as its anchor, beyond which one step
+# understates how far rare columns can go astray. Its curve then goes on only while clearly falling.
+NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Surface:
     lams: FloatArray
     robustness: FloatArray
     n_selected: FloatArray
-    errors: FloatArray
+    errors: Any
 
 
 @dataclass(frozen=True)
@@ -55,53 +61,78 @@ class Search:
     def surface(self, grid: FloatArray, lams: FloatArray | None, shares: FloatArray) -> Surface:
         """Try all of `lams`, or else `shares` of the largest useful penalty while they help."""
         curves = [self._curve(self.loss(robustness), lams, shares) for robustness in grid]
-        fields = zip(*(vars(curve).values() for curve in curves), strict=True)
-        return Surface(*map(np.concatenate, fields))
+        *fields, errors = zip(*(vars(curve).values() for curve in curves), strict=True)
+        lams, robustness, sizes = map(np.concatenate, fields)
+        return Surface(lams, robustness, sizes, np.array([row for rows in errors for row in rows]))
 
     def loss(self, robustness: float) -> Loss:
         return Loss(self.target.loss, robustness)
 
-    def candidate(self, lam: float, robustness: float) -> list[RegularizationPath]:
-        """Return each fold's fit at one penalty and robustness."""
+    def candidate(self, lam: float, robustness: float) -> list[Fits]:
+        """Return each fold's candidate at one penalty and robustness."""
         loss, lams = self.loss(robustness), np.array([lam])
-        return self.folds.map(lambda fold: self.path(fold, loss, self.accuracy).advance(lams))
+        return self.folds.map(lambda fold: self.path(self.fitter(fold, loss)).advance(lams))
 
-    def held_out(self, fits: list[RegularizationPath]) -> FloatArray:
-        """Return the held-out residuals of one fit for each fold."""
-        return np.hstack(self.folds.map(self.target.held_out, fits))[0]
+    def fitter(self, fold: Fold, loss: Loss) -> ExactFitter:
+        return fitter_of(fold, loss, self.target, self.accuracy)
 
     def _curve(self, loss: Loss, given: FloatArray | None, shares: FloatArray) -> Surface:
         folds = self.folds
-        lams = shares * self._largest_lam(loss) if given is None else given
-        paths = [self.path(fold, loss, self.accuracy) for fold in folds.parts]
-        errors, sizes = np.empty((0, folds.test_counts.size)), np.empty(0)
-        for first in range(0, lams.size, SEGMENT):
-            steps = folds.map(self._advance, paths, repeat(lams[first : first + SEGMENT]))
-            errors = np.vstack([errors, np.hstack([step[0] for step in steps])])
-            sizes = np.r_[sizes, np.mean([step[1] for step in steps], axis=0)]
-            if given is None and self._exhausted(errors, sizes[-1]):
+        fitters = folds.map(self.fitter, repeat(loss))
+        lams = self._default_lams(loss, fitters, shares) if given is None else given
+        errors, sizes = [], []
+        for error, size in self._scored(list(map(self.path, fitters)), lams):
+            errors.append(error)
+            sizes.append(size)
+            if given is None and len(errors) % SEGMENT == 0 and self._exhausted(errors, size):
                 break
-        return Surface(lams[: sizes.size], np.full(sizes.size, loss.robustness), sizes, errors)
+        count = len(sizes)
+        return Surface(lams[:count], np.full(count, loss.robustness), np.array(sizes), errors)
 
-    def _advance(
-        self, fold: Fold, path: LassoPath, lams: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def _scored(
+        self, paths: list[LassoPath], lams: FloatArray
+    ) -> Iterator[tuple[FloatArray, float]]:
+        """Yield each penalty's held-out errors and mean number of columns."""
+        batch = SEGMENT * paths[0].fitter.segments_at_once
+        for first in range(0, lams.size, batch):
+            errors, sizes = zip(
+                *self.folds.map(self._advance, paths, repeat(lams[first : first + batch])),
+                strict=True,
+            )
+            yield from zip(np.concatenate(errors, axis=1), sum(sizes) / len(sizes), strict=True)
+
+    def _advance(self, _: Fold, path: LassoPath, lams: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return held-out errors and numbers of columns."""
         fits = path.advance(lams)
-        return self.target.errors(self.target.held_out(fold, fits)), (fits.coefs != 0).sum(axis=1)
+        return self.target.errors(fits.residuals), (fits.coefs != 0).sum(axis=1)
 
-    def _largest_lam(self, loss: Loss) -> float:
-        def largest(fold: Fold) -> float:
-            return fold.problem.null_model(loss, fold.penalty_weights)[0]
+    def _default_lams(
+        self, loss: Loss, fitters: list[ExactFitter], shares: FloatArray
+    ) -> FloatArray:
+        whole = self.fitter(self.folds.whole, loss)
+        of_folds = self.folds.map(lambda _, fitter: fitter.largest_lam(), fitters)
+        return whole.trusted(shares * (HEADROOM * max(whole.largest_lam(), *of_folds) or 1.0))
 
-        return HEADROOM * max(largest(self.folds.whole), *self.folds.map(largest)) or 1.0
+    @cached_property
+    def _limits(self) -> tuple[float, float]:
+        """Return the numbers of columns at which a fit is saturated, and at which it is full."""
 
-    def _exhausted(self, errors: FloatArray, n_selected: float) -> bool:
-        folds = self.folds
-        rows = np.mean([effective_size(fold.counts) for fold in folds.parts])
-        if n_selected >= SATURATION * rows:
+        def limits(fold: Fold) -> tuple[float, float]:
+            full = NEARLY_ALL * np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
+            if fold.anchor is not None:
+                full = min(full, np.count_nonzero(fold.anchor.coef))
+            return SATURATION * fold.counts.sum(), full
+
+        return tuple(np.mean(self.folds.map(limits), axis=0))
+
+    def _exhausted(self, errors: list[FloatArray], n_selected: float) -> bool:
+        folds, (saturated, full) = self.folds, self._limits
+        if n_selected >= saturated:
             return True
-        best = int(folds.mean(errors).argmin())
-        excess = errors[-1] - errors[best]
-        clearly_worse = folds.mean(excess) > CLEARLY_WORSE * folds.standard_error(excess)
+        gain = errors[-1 - PATIENCE] - errors[-1]
+        if n_selected >= full and folds.mean(gain) <= CLEARLY * folds.standard_error(gain):
+            return True
+        best = int(np.argmin([folds.mean(error) for error in errors]))
+        excess = errors[-1] - (1 + TIE) * errors[best]
+        clearly_worse = folds.mean(excess) > CLEARLY * folds.standard_error(excess)
         return bool(len(errors) - best > PATIENCE and clearly_worse)

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustlasso._typing import BoolArray, FloatArray
+from robustlasso._typing import FloatArray
 from robustlasso.adaptive import adaptive_weights
+from robustlasso.cv._fitters import Fits
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._paths import LassoPath, RefittedPath
 from robustlasso.cv._pilot import Pilot
@@ -20,12 +21,11 @@ SHARES = Shares(0.6, 40)
 
 @dataclass(frozen=True)
 class Selection:
-    """The adaptive fit, and at its choice each fold's columns and the held-out `residuals`."""
+    """The adaptive fit, and each fold's candidate at its choice, in the user's columns."""
 
     penalty_weights: FloatArray
     tuning: Tuning
-    fold_supports: list[BoolArray]
-    residuals: FloatArray
+    fold_fits: list[Fits]
 
 
 def select(
@@ -33,7 +33,7 @@ def select(
 ) -> Selection:
     """Choose the columns. With `refit`, candidates are scored after a refit without penalty."""
 
-    def weights_from(fold: Fold, fit: RegularizationPath) -> FloatArray:
+    def weights_from(fold: Fold, fit: RegularizationPath | Fits) -> FloatArray:
         adaptive = adaptive_weights(fit.coefs[0] * fold.problem.penalty_scale, weight_floor)
         return np.where(fold.penalty_weights > 0, adaptive, 1.0) * fold.penalty_weights
 
@@ -42,6 +42,9 @@ def select(
     folds = search.folds.reweighted(search.folds.map(weights_from, pilot.fold_fits), weights)
     adaptive = replace(search, folds=folds, path=RefittedPath if refit else LassoPath)
     tuning = tune(adaptive, settings, SHARES.extended(whole.penalty_range()))
+
+    def widened(fold: Fold, fit: Fits) -> Fits:
+        return replace(fit, coefs=fold.widened(fit.coefs[0], folds.n_columns)[None])
+
     fits = adaptive.candidate(tuning.lam, tuning.robustness)
-    supports = folds.map(lambda fold, fit: fold.widened(fit.coefs[0], folds.n_columns) != 0, fits)
-    return Selection(weights, tuning, supports, adaptive.held_out(fits))
+    return Selection(weights, tuning, folds.map(widened, fits))

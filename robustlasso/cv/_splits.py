@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 from sklearn import get_config
 from sklearn.model_selection import GroupKFold, check_cv
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
 from robustlasso._frames import listing
 from robustlasso._random import generator_of
@@ -51,6 +56,11 @@ def splitter_router(estimator: Any) -> MetadataRouter:
         splitter=GroupKFold() if counted else estimator.cv,
         method_mapping=MethodMapping().add(caller="fit", callee="split"),
     )
+
+
+def requests_groups(estimator: Any) -> bool:
+    """Return whether metadata routing would hand groups to an estimator's ``fit``."""
+    return bool(get_routing_for_object(estimator).consumes("fit", ["groups"]))
 
 
 def split_params(estimator: Any, groups: Any, params: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 from robustlasso._typing import FloatArray
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._scales import Scales
-from robustlasso.losses import Loss
 from robustlasso.solver._problem import RegularizationPath
 
 SCORINGS = {
@@ -33,7 +32,8 @@ class Mean:
             return np.abs(residuals)
         if SCORINGS[self.scoring] == "squared":
             return residuals**2
-        return Loss("huber", 1.0 / self.scales.corner).value(residuals)
+        clipped = np.minimum(np.maximum(residuals, -self.scales.corner), self.scales.corner)
+        return clipped * (2.0 * residuals - clipped)  # Huber's loss
 
     def intercept_shift(self, fold: Fold, residuals: FloatArray) -> FloatArray:
         """Return what moves each fit's intercept from its loss's centre to the mean."""
@@ -41,14 +41,9 @@ class Mean:
             return np.zeros(len(residuals))
         return self.scales.location(residuals, fold.problem.weight)
 
-    def held_out(self, fold: Fold, fits: RegularizationPath) -> FloatArray:
-        """Return the held-out residuals of fits whose intercepts are moved to the mean."""
-        residuals = fold.residuals(fits)
-        return residuals[:, fold.test] - self.intercept_shift(fold, residuals)[:, None]
-
     def centred(self, fold: Fold, fit: RegularizationPath, size: float) -> RegularizationPath:
         """Return a final fit with its intercept moved to the mean, however poor the fit is."""
-        residuals = fold.residuals(fit)
+        residuals = fold.residuals(fit.coefs, fit.intercepts)
         own = Scales.of(residuals[0], fold.counts, size, self.scales.typical)
         target = replace(self, scales=own) if own.corner > self.scales.corner else self
         return replace(fit, intercepts=fit.intercepts + target.intercept_shift(fold, residuals))

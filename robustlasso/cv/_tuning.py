@@ -1,10 +1,12 @@
 """What the pilot and the selection have in common: search the grids, choose, and fit all rows."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from robustlasso._typing import FloatArray
+from robustlasso.cv._paths import LassoPath
 from robustlasso.cv._rules import choose, grid_edges
 from robustlasso.cv._search import Search
 from robustlasso.cv._settings import Settings
@@ -41,22 +43,22 @@ def tune(search: Search, settings: Settings, shares: FloatArray) -> Tuning:
         "se_error": folds.standard_error(surface.errors),
         "n_selected": surface.n_selected,
     }
+    errors, edges = surface.errors[index].copy(), grid_edges(surface, index)
+    del surface  # with many rows, its errors are as large as the columns that the fit will copy
     fit = final_fit(search, settings, lam, robustness)
-    edges = grid_edges(surface, index)
-    return Tuning(lam, robustness, index, surface.errors[index], fit, results, edges)
+    return Tuning(lam, robustness, index, errors, fit, results, edges)
 
 
 def final_fit(
     search: Search, settings: Settings, lam: float, robustness: float
 ) -> RegularizationPath:
     """Fit all rows to full accuracy, centred on the target and in the user's columns."""
-    folds, whole = search.folds, search.folds.whole
-    fit = whole.problem.solve(
-        search.loss(robustness),
-        np.array([lam]),
-        whole.penalty_weights,
-        tol=settings.tol,
-        max_iter=settings.max_iter,
-    )
+    folds, whole, lams = search.folds, search.folds.whole, np.array([lam])
+    loss, start = search.loss(robustness), None
+    if whole.anchor is not None:
+        near = LassoPath(search.fitter(whole, loss)).advance(lams)
+        start = near.coefs[0], float(near.intercepts[0])
+    options: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter, "start": start}
+    fit = whole.problem.solve(loss, lams, whole.penalty_weights, **options)
     centred = search.target.centred(whole, fit, folds.test_size)
     return replace(centred, coefs=whole.widened(fit.coefs[0], folds.n_columns)[None])

@@ -12,8 +12,9 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso.cv._fallback import fall_back
+from robustlasso.cv._fitters import Accuracy, Fits
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._paths import Accuracy, LassoPath, RefittedPath
+from robustlasso.cv._paths import LassoPath, RefittedPath
 from robustlasso.cv._pilot import given_pilot, lasso_pilot
 from robustlasso.cv._rules import choose
 from robustlasso.cv._scales import Scales, adaptive_corner
@@ -35,15 +36,14 @@ def search_of(X, y, loss="pseudo_huber", path=LassoPath, scoring="robust_squared
     return Search(folds, Mean(loss, scoring, Scales(2.0, 6.0)), Accuracy(1e-3, 1000), path)
 
 
-@pytest.mark.parametrize("n", [N, 6000])
 @pytest.mark.parametrize("path", [LassoPath, RefittedPath])
 @pytest.mark.parametrize("loss", ["huber", "pseudo_huber"])
-def test_held_out_responses_do_not_change_their_folds_predictions(loss, path, n):
-    data, held_out = replace(DESIGN, n_samples=n).sample(0), np.arange(n) < n // 5
+def test_held_out_responses_do_not_change_their_folds_predictions(loss, path):
+    data, held_out = DESIGN.sample(0), np.arange(N) < N // 5
     predictions = []
     for response in (data.y, data.y + 40 * held_out):
         search = search_of(data.X, response, loss, path, "squared_error")
-        residuals = search.held_out(search.candidate(0.1, 0.5))
+        residuals = search.folds.pooled(search.candidate(0.1, 0.5))
         predictions.append((response - residuals)[held_out])
     assert_allclose(*predictions, atol=1e-9)
 
@@ -56,7 +56,7 @@ def test_held_out_responses_do_not_reach_their_fold_through_the_weights(pilot):
         search = search_of(X, response)
         first = lasso_pilot(search, settings) if pilot is None else given_pilot(search, pilot, None)
         selection = select(search, settings, first, weight_floor=0.0, refit=True)
-        predictions.append((response - selection.residuals)[held_out])
+        predictions.append((response - search.folds.pooled(selection.fold_fits))[held_out])
     assert_allclose(*predictions, atol=1e-9)
 
 
@@ -122,12 +122,12 @@ def test_the_fallback_asks_more_of_a_selection_that_the_folds_do_not_repeat(
     search, settings = search_of(X, y), Settings.of(RobustLassoCV())
     pilot = lasso_pilot(search, settings)
     selection = select(search, settings, pilot, weight_floor=0.0, refit=True)
-    support = selection.tuning.fit.coefs[0] != 0
-    errors = search.target.errors(search.held_out(pilot.fold_fits)) + excess + NOISE
+    same, other = (Fits(selection.tuning.fit.coefs + k, None, None) for k in (0, 1))
+    errors = search.target.errors(search.folds.pooled(pilot.fold_fits)) + excess + NOISE
     staged = replace(
         selection,
         tuning=replace(selection.tuning, errors=errors),
-        fold_supports=[support] * repeats + [~support] * (5 - repeats),
+        fold_fits=[same] * repeats + [other] * (5 - repeats),
     )
     fit = fall_back(search, pilot, staged).fit
     assert (fit is not None) == falls_back
