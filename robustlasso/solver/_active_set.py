@@ -1,8 +1,10 @@
 """Exact steps on the non-zero coefficients, by a Cholesky factor that follows them."""
 
-from robustlasso._jit import kernel
+import math
+
+from robustlasso._jit import index, kernel
 from robustlasso.solver import _cholesky as cholesky
-from robustlasso.solver._gram import BLAS_ADVANTAGE, Gram, subtract_row
+from robustlasso.solver._gram import BLAS_ADVANTAGE, Gram
 from robustlasso.solver._model import Model
 from robustlasso.solver._state import State
 
@@ -19,7 +21,7 @@ def descend(gram: Gram, model: Model, state: State) -> None:
     for position in range(known - 1, -1, -1):
         gradient[slots[position]] = 1.0
         if coef[slots[position]] == 0.0:
-            cholesky.delete(gram.factor, slots, count, position)
+            cholesky.delete(gram.factor, slots, count, position, step)
             count -= 1
     known = count
     for slot in range(state.n_slots):
@@ -37,15 +39,14 @@ def descend(gram: Gram, model: Model, state: State) -> None:
 
     for position in range(count):
         slot = slots[position]
-        pull = model.penalty[slot] if coef[slot] > 0.0 else -model.penalty[slot]
-        gradient[slot] = (model.correlation[slot] - pull) / state.stiffness
-    moved = model.diagonal  # rebuilt below, from the products
+        pull = math.copysign(model.penalty[slot], coef[slot])
+        gradient[position] = (model.correlation[slot] - pull) / state.stiffness
+    cholesky.solve_transposed(gram.factor, count, gradient)
+    moved = gram.moved
     for slot in range(state.n_slots):
         moved[slot] = coef[slot]
     while not state.interrupted:
-        for position in range(count):
-            step[position] = gradient[slots[position]]
-        cholesky.solve(gram.factor, count, step)
+        cholesky.solve(gram.factor, count, gradient, step)
         length, blocking = 1.0, -1
         for position in range(count):
             slot = slots[position]
@@ -54,15 +55,20 @@ def descend(gram: Gram, model: Model, state: State) -> None:
                 length, blocking = abs(coef[slot] / step[position]), position
         for position in range(count):
             coef[slots[position]] += length * step[position]
-            gradient[slots[position]] *= 1.0 - length
+            gradient[position] *= 1.0 - length
         if blocking < 0:
             break
         coef[slots[blocking]] = 0.0
-        cholesky.delete(gram.factor, slots, count, blocking)
+        cholesky.delete(gram.factor, slots, count, blocking, gradient)
         count -= 1
     state.n_factored = count
     for slot in range(state.n_slots):
-        change = state.stiffness * (coef[slot] - moved[slot])
-        if change != 0.0:
-            subtract_row(gram.products, slot, change, state.n_slots, model.correlation)
-        model.diagonal[slot] = state.stiffness * gram.products[slot, slot]
+        moved[slot] = state.stiffness * (coef[slot] - moved[slot])
+    for slot in range(state.n_slots):
+        if coef[slot] != 0.0 and model.diagonal[slot] > 0.0:  # the step has balanced its penalty
+            model.correlation[slot] = math.copysign(model.penalty[slot], coef[slot])
+            continue
+        change = 0.0
+        for other in range(index(state.n_slots)):
+            change += gram.products[index(slot), other] * moved[other]
+        model.correlation[slot] -= change

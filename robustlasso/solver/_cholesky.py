@@ -22,14 +22,13 @@ def solve_transposed(factor: FloatArray, size: int, vector: FloatArray) -> None:
 
 
 @kernel
-def solve(factor: FloatArray, size: int, vector: FloatArray) -> None:
-    """Overwrite `vector` with the solution of R'Rx = vector."""
-    solve_transposed(factor, size, vector)
+def solve(factor: FloatArray, size: int, vector: FloatArray, out: FloatArray) -> None:
+    """Write the solution of Rx = vector to `out`."""
     for i in range(size - 1, -1, -1):
         row, total = index(i), 0.0
         for j in range(index(i + 1), index(size)):
-            total += factor[row, j] * vector[j]
-        vector[row] = (vector[row] - total) / factor[row, row]
+            total += factor[row, j] * out[j]
+        out[row] = (vector[row] - total) / factor[row, row]
 
 
 @kernel
@@ -61,8 +60,13 @@ def append(factor: FloatArray, size: int, products: FloatArray) -> None:
 
 
 @kernel
-def delete(factor: FloatArray, slots: IntArray, size: int, position: int) -> None:
-    """Remove a column from `slots` and `factor`, and restore the triangle by Givens rotations."""
+def delete(
+    factor: FloatArray, slots: IntArray, size: int, position: int, solved: FloatArray
+) -> None:
+    """Remove a column from `slots` and `factor`, and restore the triangle by Givens rotations.
+
+    These also keep `solved`, a result of `solve_transposed`, up to date.
+    """
     one, last = index(1), index(size - 1)
     for row in range(size):
         for j in range(index(max(position + 1, row)), index(size)):
@@ -71,6 +75,8 @@ def delete(factor: FloatArray, slots: IntArray, size: int, position: int) -> Non
         slots[i] = slots[i + one]
         radius = math.sqrt(factor[i, i] ** 2 + factor[i + one, i] ** 2)
         cosine, sine = factor[i, i] / radius, factor[i + one, i] / radius
+        upper, lower = solved[i], solved[i + one]
+        solved[i], solved[i + one] = cosine * upper + sine * lower, cosine * lower - sine * upper
         for j in range(i, last):
             upper, lower = factor[i, j], factor[i + one, j]
             factor[i, j] = cosine * upper + sine * lower

@@ -26,6 +26,7 @@ class Gram(NamedTuple):
     slots: IntArray
     step: FloatArray
     gradient: FloatArray
+    moved: FloatArray
     panel: FloatArray
     arguments: IntArray
 
@@ -38,6 +39,7 @@ def make_gram(products: FloatArray, factor: FloatArray, slots: IntArray, n_rows:
         slots=slots,
         step=np.empty(capacity),
         gradient=np.empty(capacity),
+        moved=np.empty(capacity),
         panel=np.empty(min(capacity, PANEL_COLUMNS) * min(n_rows, PANEL_ROWS) + 1),
         arguments=np.empty(8, np.int64),
     )

@@ -12,6 +12,9 @@ PASSES_PER_SWEEP = 1.5  # every column is read, and about half of them again
 MAX_OVERSHOOT = 0.5  # over-relaxation diverges at 1
 # Sweeps of the Gram matrix take as long as adding this many columns each to the factor.
 APPENDS_PER_SWEEP = 40.0
+# A sweep over the block passes by violations below this share of the target. One between exact
+# steps passes by those below this share of the worst: most would enter only to be released again.
+NEGLIGIBLE, ENTRY = 0.15, 0.6
 SPARE_ROUNDS = 20  # of exact steps, beyond one for each column: more would only chase rounding
 
 
@@ -37,9 +40,13 @@ def minimize_model(
     for sweeps in range(MAX_SWEEPS):
         if exact:
             descend(gram, model, state)
-        if uses_gram and sweeps + exact > 0 and worst_violation(model, size) <= target:
-            return
-        met, support = _sweep(block, gram, model, state, relaxation)
+        floor = NEGLIGIBLE * target
+        if uses_gram:
+            worst = worst_violation(model, size)
+            if sweeps + exact > 0 and worst <= target:
+                return
+            floor = ENTRY * worst if exact else 0.0
+        met, support = _sweep(block, gram, model, state, relaxation, floor)
         if uses_gram:
             exact = exact or APPENDS_PER_SWEEP * (sweeps + 1) >= support
         else:
@@ -54,16 +61,19 @@ def minimize_model(
 
 @kernel
 def _sweep(
-    block: Block, gram: Gram, model: Model, state: State, relaxation: float
+    block: Block, gram: Gram, model: Model, state: State, relaxation: float, floor: float
 ) -> tuple[float, int]:
     """Minimise over each coefficient in turn; return the worst violation met, and the support."""
     worst, support, size, uses_gram = 0.0, 0, state.n_slots, state.uses_gram
     for slot in range(size):
         old, penalty, diagonal = model.coef[slot], model.penalty[slot], model.diagonal[slot]
         correlation = model.correlation[slot] if uses_gram else dot(block, slot, model.score)
-        worst = max(worst, violation(correlation, old, penalty) * model.precision[slot])
+        missed = violation(correlation, old, penalty) * model.precision[slot]
+        worst = max(worst, missed)
         pull = correlation + diagonal * old
-        if abs(pull) <= penalty:
+        if missed < floor:
+            new = old
+        elif abs(pull) <= penalty:
             new = 0.0
         else:
             new = old + (correlation - (penalty if pull > 0.0 else -penalty)) / diagonal

@@ -22,7 +22,7 @@ CROWDING = 1.5
 # Accuracy is wasted while columns are missing: a pass reduces the violation to the rough share
 # while violators are more than `FEW_VIOLATORS` of the support, and then to the fine one.
 ROUGH_SHARE, FINE_SHARE, FEW_VIOLATORS = 0.3, 0.01, 0.03
-ALONG_A_PATH = 0.1  # with a Gram matrix and so few violators, one pass will probably do
+ALONG_A_PATH = 0.25  # with a Gram matrix and so few violators, one pass will probably do
 DEAR_PASS = 20  # with this many columns for each working one, a pass is worth two rounds of steps
 STEPS_PER_PASS = 20  # then residuals are computed afresh, and missing columns are looked for
 BISECTIONS, CUTOFF_SLACK = 40, 2  # the number of working columns need not be exact

@@ -16,6 +16,7 @@ from robustlasso.solver._working_set import Columns, Path, solve_path
 # Fresh pages are slow to touch, so the block grows in few steps: by the larger factor while that
 # stays within `MODEST` of the size of X, and then by the smaller.
 FAST_GROWTH, SLOW_GROWTH, MODEST = 6, 1.5, 1 / 3
+FIRST_ENTRIES, FIRST_SLOTS = 30_000, 48  # so that a small fit need not come back for more
 SPARE_SLOTS = 150  # at most, in a Gram matrix, whose memory grows as the square
 # Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it.
 LONG_WORK = 1_000_000
@@ -27,7 +28,7 @@ class Workspace:
     """Every array of the compiled solver. The coefficients in it are the next call's start."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.state, self.gram = design, new_state(), _NO_GRAM
+        self.design, self.state = design, new_state()
         total, length = design.shift.size + 1, padded(design.n_rows)
         by_row = iter(aligned_empty(8 * length, zeroed=True).reshape(8, length))
         self.rows = Rows(
@@ -60,6 +61,9 @@ class Workspace:
             score=next(by_row),
         )
         self.block = Block(values=_NO_VALUES, rows=_NO_ROWS, starts=np.zeros(total + 1, np.int64))
+        self._enlarge_block(1)
+        slots = min(total, FIRST_SLOTS)
+        self.gram = make_gram(*np.empty((2, slots, slots)), np.empty(slots, np.int64), length)
 
     def run(self, path: Path, max_steps: int) -> None:
         """Fill in the results of `path`."""
@@ -96,17 +100,21 @@ class Workspace:
         if self.block.values.size > above:
             self.block, self.state["n_loaded"] = Block(_NO_VALUES, _NO_ROWS, self.block.starts), 0
 
+    def _enlarge_block(self, needed: int) -> None:
+        self._release_block()  # first, so that two blocks never exist together
+        design, length = self.design, self.rows.ones.size
+        everything = max(design.values.size * length // design.n_rows + length, needed)
+        ample = max(min(FAST_GROWTH * needed, MODEST * everything), SLOW_GROWTH * needed)
+        capacity = min(max(int(ample), FIRST_ENTRIES), everything)
+        rows = np.empty(capacity if design.layout == COMPRESSED else 0, np.int32)
+        self.block = Block(aligned_empty(capacity), rows, self.block.starts)
+
     def _make_room(self) -> None:
-        design, state = self.design, self.state
+        state = self.state
         size, length = int(state["n_slots"]), self.rows.ones.size
         needed = int(self.block.starts[size])
         if needed > self.block.values.size:
-            self._release_block()  # first, so that two blocks never exist together
-            everything = max(design.values.size * length // design.n_rows + length, needed)
-            ample = max(min(FAST_GROWTH * needed, MODEST * everything), SLOW_GROWTH * needed)
-            capacity = min(int(ample), everything)
-            rows = np.empty(capacity if design.layout == COMPRESSED else 0, np.int32)
-            self.block = Block(aligned_empty(capacity), rows, self.block.starts)
+            self._enlarge_block(needed)
         if state["uses_gram"] and self.gram.slots.size < size:
             capacity = min(int(SLOW_GROWTH * size), size + SPARE_SLOTS, self.columns.coef.size)
             products, factor, slots = self.gram.products, self.gram.factor, self.gram.slots
