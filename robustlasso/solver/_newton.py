@@ -25,6 +25,8 @@ LENIENT_STEPS = 6
 GOOD_PROGRESS, POOR_PROGRESS = 0.05, 0.45
 # A Gram matrix is replaced by another, not by sweeps, if it has saved this many times its cost.
 REPAID = 4.0
+# Sweeps get no trial against a Gram matrix of so few passes. The squared loss's never goes stale.
+CHEAP_GRAM, CHEAP_LASTING_GRAM = 8.0, 12.0
 OUTGROWN = 8.0  # sweeps get another trial once new columns have made the matrix this much dearer
 # Sweeps speak for a Gram matrix only while it would last: not once this share of curvature moves.
 STALE_DRIFT = 0.25
@@ -96,6 +98,7 @@ def newton_steps(
     if state.uses_gram and cost > OUTGROWN * state.price:
         state.uses_gram, state.waste, state.sweep_cost = False, 0.0, 0.0
     state.damping = GRAM_DAMPING if state.uses_gram else INITIAL_DAMPING
+    cheap = CHEAP_LASTING_GRAM if rows.loss == SQUARED else CHEAP_GRAM
     forcing, previous = BLOCK_FORCING, math.inf
     for steps in range(max_steps):
         for slot in range(size):
@@ -119,7 +122,7 @@ def newton_steps(
             drift = set_curvature(rows, model, state.damping)
             state.waste *= max(1.0 - drift / STALE_DRIFT, 0.0)
             state.n_in_gram, state.n_factored, state.stiffness = 0, 0, 1.0
-            if max(state.waste, state.sweep_cost) >= cost:
+            if max(state.waste, state.sweep_cost, cheap) >= cost:
                 state.uses_gram, state.waste, state.age, state.price = True, 0.0, 0, cost
         if state.uses_gram and gram.slots.size < size:
             return steps

@@ -93,7 +93,7 @@ def solve_path(
             share = ROUGH_SHARE if violators > FEW_VIOLATORS * support else FINE_SHARE
             if total > DEAR_PASS * wanted:
                 share *= share
-            if state.uses_gram and violators <= ALONG_A_PATH * support:
+            if wanted >= total or (state.uses_gram and violators <= ALONG_A_PATH * support):
                 share = min(share, FINE_SHARE * FINE_SHARE)
         else:
             for j in range(total):
