@@ -41,8 +41,15 @@ def entry_point(function: Function) -> Function:
     with suppress(RuntimeError), _cache_outside_the_installation():  # no folder may be writable
         compiled._cache = _ForgivingCache(function)
     compiled.compile = _collector_paused()(compiled.compile)
-    compiled._compiler.compile = notice(COMPILING)(compiled._compiler.compile)
     return cast(Function, compiled)
+
+
+def announced(function: Function) -> Function:
+    """Have an `entry_point` say when it is being compiled, and not just loaded from the cache."""
+    if COMPILES:
+        compiler = cast(Any, function)._compiler
+        compiler.compile = notice(COMPILING)(compiler.compile)
+    return function
 
 
 class _ForgivingCache(FunctionCache):

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from robustlasso import _validation as check
 from robustlasso._frames import as_plain_pandas, column_labels
 from robustlasso._labels import compare_columns, record_columns, variable_index, warn_of_row_order
+from robustlasso._progress import collect
 from robustlasso._random import generator_of
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.cv import RobustLassoCV
@@ -282,7 +283,8 @@ class KnockoffFilter(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             return fit(sampler.sample(rng)[places], partners, rng)
 
         seeds = generator_of(self.random_state).integers(2**63, size=(self.n_draws, 2))
-        draws = Parallel(self.n_jobs, prefer="threads")(delayed(draw)(seed) for seed in seeds)
+        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
+        draws = collect("Draws", self.n_draws, parallel(delayed(draw)(seed) for seed in seeds))
         real, knockoff = (np.array(side) for side in zip(*draws, strict=True))
         if not self._paired:
             return real, knockoff

@@ -11,6 +11,7 @@ from robustlasso._validation import check_matrix, reject_non_finite
 from robustlasso.losses import Loss
 from robustlasso.solver._design import make_design
 from robustlasso.solver._solver import RegularizationPath, Solver, Start
+from robustlasso.solver._workspace import compile_solver
 
 
 class Problem:
@@ -38,6 +39,7 @@ class Problem:
         self.constant = inverse_scale == 0
         self.scale = 1.0 / np.where(self.constant, 1.0, inverse_scale)
         self.y_center = median(y, sample_weight) if fit_intercept else 0.0
+        compile_solver()
 
     def with_weight(self, sample_weight: FloatArray) -> "Problem":
         """Return the problem with other row weights, on the same X."""

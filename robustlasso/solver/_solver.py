@@ -105,7 +105,7 @@ class Solver:
             # Weights may carry units, and then a share of lam alone could be any accuracy at all.
             targets=tol * np.minimum(reference * min(self.lightest, 1.0), self.typical_score),
             coefs=np.empty((size, columns.coef.size)),
-            violations=np.empty(size),
+            violations=np.zeros(size),
             steps=np.zeros(size, np.int64),
             residuals=np.empty((size, 0)) if residuals is None else residuals,
         )

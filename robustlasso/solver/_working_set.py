@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustlasso._jit import entry_point, index, kernel
+from robustlasso._jit import announced, entry_point, index, kernel
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.solver._block import Block, add_weighted, dot, load_columns, padded
 from robustlasso.solver._design import Design, column_extent, correlate
@@ -55,6 +55,7 @@ class Path(NamedTuple):
     residuals: FloatArray
 
 
+@announced
 @entry_point
 def solve_path(
     design: Design,
@@ -79,8 +80,8 @@ def solve_path(
         worst, noise, wanted, level, share = 0.0, 0.0, total, 1.0, 0.0
         if state.measured:
             worst, noise, support, violators = _assess(columns, rows, lam, state.mean_curvature)
+            path.violations[k] = worst
             if worst <= target or path.steps[k] >= max_steps:
-                path.violations[k] = worst
                 for j in range(total):
                     path.coefs[k, j] = columns.coef[j]
                 for i in range(path.residuals.shape[1]):

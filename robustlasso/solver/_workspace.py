@@ -1,12 +1,14 @@
 """The solver's memory, which outlives a call, and the loop that enlarges it on demand."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from robustlasso._interrupt import run_interruptibly
-from robustlasso._progress import fit_bar
+from robustlasso._progress import convergence_bar, fit_bar
 from robustlasso.solver._block import Block, aligned_empty, padded
-from robustlasso.solver._design import COMPRESSED, Design
+from robustlasso.solver._design import COMPRESSED, Design, make_design
 from robustlasso.solver._gram import make_gram
 from robustlasso.solver._model import Model
 from robustlasso.solver._newton import Rows
@@ -77,18 +79,18 @@ class Workspace:
                     return
                 self._make_room()
 
-        if self.design.n_rows * self.design.shift.size * count < LONG_WORK:
-            state["n_solved"] = 0
-            return work()
-        state["n_solved"] = count
-        work()  # does nothing but compile, here, where that can be interrupted
         state["n_solved"] = 0
-        with fit_bar("Penalties", count) as bar:
-            run_interruptibly(
-                work,
-                stop=lambda: state.__setitem__("interrupted", True),
-                report=lambda: bar.update(int(state["n_solved"]) - bar.n),
-            )
+        if self.design.n_rows * self.design.shift.size * count < LONG_WORK:
+            return work()
+
+        def report() -> None:
+            if count > 1:
+                bar.update(int(state["n_solved"]) - bar.n)
+            else:
+                bar.approach(path.violations[0], path.targets[0])
+
+        with fit_bar("Penalties", count) if count > 1 else convergence_bar() as bar:
+            run_interruptibly(work, lambda: state.__setitem__("interrupted", True), report)
 
     def release(self, above: int = 0) -> None:
         """Free the working columns and their products if so large; a later call remakes them."""
@@ -122,6 +124,14 @@ class Workspace:
             products = _enlarged(products, capacity)
             factor = _enlarged(factor, capacity)
             self.gram = make_gram(products, factor, _enlarged(slots, capacity), length)
+
+
+@cache
+def compile_solver() -> None:
+    """Compile before any thread starts: only the main one can say so, and be interrupted."""
+    none, no_rows = np.empty(0), np.empty((0, 0))
+    path = Path(none, none, no_rows, none, np.empty(0, np.int64), no_rows)
+    Workspace(make_design(np.ones((1, 1)), np.ones(1), True)).run(path, 0)
 
 
 def _enlarged(array: NDArray, size: int) -> NDArray:

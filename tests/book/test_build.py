@@ -13,6 +13,14 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 ROOT = Path(__file__).parents[2]
 ADDRESS = "https://github.com/OWNER/NAME"
 FRONT = "# Front\n\n[Sound](chapter.ipynb#lemma-1) and [broken](chapter.ipynb#lemma-2).\n"
+BARS = """
+from robustlasso import _progress
+
+_progress.FIT_DELAY = 0
+with _progress.notice("Compiling"):
+    pass
+draws = _progress.collect("Draws", 2, range(2))
+"""
 CODE = """
 import os
 from robustlasso.compendium.chapter import expect, say
@@ -28,7 +36,7 @@ def test_a_build_checks_claims_and_links_and_offers_binder(tmp_path):
     (tmp_path / "_toc.yml").write_text("format: jb-book\nroot: front\nchapters:\n- file: chapter\n")
     (tmp_path / "front.md").write_text(FRONT)
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    cells = [new_markdown_cell("# Chapter"), new_code_cell(CODE)]
+    cells = [new_markdown_cell("# Chapter"), new_code_cell(BARS), new_code_cell(CODE)]
     notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel})
     nbformat.write(notebook, tmp_path / "chapter.ipynb")
 
@@ -43,5 +51,6 @@ def test_a_build_checks_claims_and_links_and_offers_binder(tmp_path):
     assert "lemma-2" in warnings and "lemma-1" not in warnings
     page = BeautifulSoup((tmp_path / "_build/html/chapter.html").read_text("utf-8"), "html.parser")
     assert "The folder holds 0 files." in page.get_text()
+    assert len(page.select(".cell_output")) == 1  # the bars leave no trace
     binder = "https://mybinder.org/v2/gh/OWNER/NAME/HEAD?urlpath=lab/tree/chapter.ipynb"
     assert {ADDRESS, binder} <= {link["href"] for link in page.select("a[href]")}
