@@ -10,35 +10,44 @@ from sklearn.frozen import FrozenEstimator
 
 from robustlasso import _validation as check
 from robustlasso._base import warn_unless_converged
+from robustlasso._progress import fit_bar
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.adaptive import EMPTY_PILOT
 from robustlasso.cv._base import TunedRegressor
 from robustlasso.cv._calibrate import Calibration
 from robustlasso.cv._fallback import fall_back
 from robustlasso.cv._lasso import RobustLassoCV
+from robustlasso.cv._noise._methods import NoiseMethods
+from robustlasso.cv._noise._stage import NOISES, constant_noise, learn_noise
+from robustlasso.cv._noise._weighting import weigh
 from robustlasso.cv._pilot import Pilot, given_pilot, lasso_pilot
-from robustlasso.cv._refit import refit
+from robustlasso.cv._refit import refit, weighted_refit
 from robustlasso.cv._select import select
 from robustlasso.cv._splits import split_params
 from robustlasso.cv._tuning import Tuning
 from robustlasso.exceptions import EmptyPilotWarning
 
+N_STAGES = 5  # as the progress bar counts them
 
-class AdaptiveRobustLassoCV(TunedRegressor):
+
+class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     """The adaptive robust Lasso that tunes itself. It needs no argument.
 
     1. A :class:`RobustLassoCV` tunes the pilot, which is then refitted in each fold, so that no
        weight has seen the rows it is scored on.
     2. Cross-validation chooses the penalty and robustness that select the columns.
-    3. The selected columns are refitted without penalty, at the robustness that is most precise
+    3. The size of the residuals is modelled, by the fitted mean and a few columns. If held-out
+       rows support that model, rows are divided by their scale, and the columns are tested again
+       on them. These weights are kept unless they predict held-out rows worse.
+    4. The selected columns are refitted without penalty, at the robustness that is most precise
        on held-out rows. If a test finds that this moves the slopes away from those of the mean,
        the refit is close to least squares instead.
-    4. If the data do not single out a small set of columns, the pilot is returned.
+    5. If the data do not single out a small set of columns, the pilot is returned.
 
     Parameters
     ----------
     lams : array-like, default=None
-        The penalties to try in step 2.
+        The penalties to try in step 2. If given, step 3 keeps the columns that they select.
     robustness, loss, cv, scoring, penalty_weights, weight_kind, fit_intercept, standardize
         As for :class:`RobustLassoCV`, in every step. `penalty_weights` multiply the adaptive ones.
     rule : {"min", "one_se", "paired_se"}, default="paired_se"
@@ -47,10 +56,13 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         A linear model to use in step 1 instead, cloned and fitted on each fold's training rows.
     weight_floor : float, default=0.0
         The smallest adaptive weight. Any other value makes the fit depend on the units of y.
+    noise : {"auto", "constant"}, default="auto"
+        ``"constant"`` leaves out step 3. Every row then has the same scale and length of interval.
     refit : bool, default=True
-        Whether to take step 3; step 2 then scores refitted candidates.
+        Whether to take step 4; step 2 then scores refitted candidates. Without it the scale is
+        still modelled, but gives no weights.
     fallback : bool, default=True
-        Whether to take step 4. The selection is kept if it predicts better than the pilot by a
+        Whether to take step 5. The selection is kept if it predicts better than the pilot by a
         standard error, or if three folds in four select the same columns and it predicts no
         worse. Pass False to get a short list even where it estimates worse than the pilot.
     tol, max_iter, n_jobs, random_state
@@ -61,12 +73,14 @@ class AdaptiveRobustLassoCV(TunedRegressor):
     pilot_ : estimator
         The pilot, fitted on all rows.
     penalty_weights_ : ndarray of shape (n_features,)
-        The weights that it gives.
+        The weights that it gives to step 2.
     used_pilot_ : bool
-        Whether step 4 returned the pilot. Its columns then predict well together, but many are
+        Whether step 5 returned the pilot. Its columns then predict well together, but many are
         likely to be false.
     refit_robustness_ : float or None
-        The robustness of step 3, if the result is a refit.
+        The robustness of step 4, if the result is a refit; with weights, at the median scale.
+    used_weights_ : bool
+        Whether step 3 weighted the rows. It may then also have added or dropped columns.
     lam_, robustness_, cv_results_, best_index_, grid_edges_
         The choice and the candidates of step 2, as for :class:`RobustLassoCV`.
     coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_, wild_rows_
@@ -87,6 +101,8 @@ class AdaptiveRobustLassoCV(TunedRegressor):
 
     Meinshausen (2007). Relaxed Lasso.
 
+    Kolar and Sharpnack (2012). Variance function estimation in high-dimensions.
+
     Examples
     --------
     >>> from robustlasso import AdaptiveRobustLassoCV
@@ -97,7 +113,19 @@ class AdaptiveRobustLassoCV(TunedRegressor):
     array([0, 1, 2])
     >>> model.coef_[:3].round()
     array([ 3., -2.,  2.])
+
+    Here the spread grows with a column that leaves the mean alone.
+
+    >>> design = RegressionDesign(300, coef=[3, -2] + [0] * 48, scale=lambda X: 2 ** X[:, 7])
+    >>> data = design.sample(0)
+    >>> model = AdaptiveRobustLassoCV().fit(data.X, data.y)
+    >>> model.scale_summary()["shape"].to_dict()
+    {'x7': 'rising'}
+    >>> model.predict_interval(data.X, level=0.9).shape
+    (300, 2)
     """
+
+    noise = "auto"  # an estimator that release 0.1 pickled has none of its own
 
     def __init__(
         self,
@@ -110,6 +138,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         rule: str = "paired_se",
         pilot: BaseEstimator | None = None,
         weight_floor: float = 0.0,
+        noise: str = "auto",
         refit: bool = True,
         fallback: bool = True,
         penalty_weights: ArrayLike | None = None,
@@ -129,6 +158,7 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         self.rule = rule
         self.pilot = pilot
         self.weight_floor = weight_floor
+        self.noise = noise
         self.refit = refit
         self.fallback = fallback
         self.penalty_weights = penalty_weights
@@ -152,35 +182,52 @@ class AdaptiveRobustLassoCV(TunedRegressor):
         check.check_number("weight_floor", self.weight_floor)
         check.check_flag("fallback", self.fallback)
         check.check_flag("refit", self.refit)
+        check.check_choice("noise", self.noise, NOISES)
         if isinstance(self.pilot, FrozenEstimator):
             raise ValueError(
                 "A frozen pilot has seen the held-out rows, which makes the cross-validation "
                 "error far too small. Pass the pilot unfitted."
             )
         for_splitter = split_params(self, groups, params)
-        with check.refitting(self):
+        with check.refitting(self), fit_bar("Tuning", N_STAGES) as bar:
             calibration = self._calibrate(X, y, sample_weight, for_splitter)
             search, settings = calibration.search, calibration.settings
+            bar.update()
             if self.pilot is None:
                 pilot = lasso_pilot(search, replace(settings, lams=None, rule="min"))
             else:
                 pilot = given_pilot(search, self.pilot, for_splitter["groups"])
+            bar.update()
             selection = select(
                 search, settings, pilot, weight_floor=self.weight_floor, refit=self.refit
             )
+            bar.update()
             # The fallback needs no refit, and a refit that it would discard is not made.
             fallen = fall_back(search, pilot, selection).fit if self.fallback else None
-            result = fallen or selection.tuning.fit
-            self.refit_robustness_: float | None = None
-            if self.refit and fallen is None and result.coefs.any():
+            rival = (selection if fallen is None else pilot).fold_fits
+            noise = (learn_noise if self.noise == "auto" else constant_noise)(search.folds, rival)
+            weighting = None
+            if self.refit:
+                weighting = weigh(
+                    search, selection, noise, rival, keep_columns=self.lams is not None
+                )
+            if weighting and fallen and fall_back(search, pilot, weighting.selection).fit:
+                weighting = None
+            bar.update()
+            result, refitted = fallen or selection.tuning.fit, None
+            if weighting:
+                refitted = weighted_refit(search, settings, weighting)
+            elif self.refit and fallen is None and result.coefs.any():
                 refitted = refit(search, settings, selection)
-                result, self.refit_robustness_ = refitted.fit, refitted.robustness
+            self.refit_robustness_ = refitted.robustness if refitted else None
             self.pilot_ = self._pilot_estimator(calibration, pilot)
-            self.penalty_weights_, self.used_pilot_ = selection.penalty_weights, fallen is not None
-            self._store(calibration, selection.tuning, result)
+            self.penalty_weights_ = selection.penalty_weights
+            self.used_weights_, self.used_pilot_ = bool(weighting), bool(fallen and not weighting)
+            self._noise_ = (weighting or noise).report
+            self._store(calibration, selection.tuning, refitted.fit if refitted else result)
 
         self._warn_of_wild_rows(search.folds.whole.counts.size)
-        if not self.pilot_.coef_.any():
+        if not (self.pilot_.coef_.any() or self.coef_.any()):
             warnings.warn(EMPTY_PILOT, EmptyPilotWarning, stacklevel=2)
         elif not self.used_pilot_:
             self._warn_of_edges()

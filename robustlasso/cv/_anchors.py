@@ -30,7 +30,7 @@ def is_tall(problem: Problem, counts: FloatArray) -> bool:
     """Return whether a training set suits one-step fits."""
     rows = min(np.count_nonzero(counts), counts.sum())
     enough = max(FEWEST_ROWS, ROWS_PER_COLUMN * problem.X.shape[1])
-    return not sparse.issparse(problem.X) and rows >= enough
+    return bool(rows >= enough) and not sparse.issparse(problem.X)
 
 
 def row_chunks(X: FloatArray, rows: IntArray) -> Iterator[tuple[slice, FloatArray]]:

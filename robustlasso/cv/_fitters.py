@@ -21,7 +21,9 @@ LARGE_BLOCK = 1_000_000  # the folds keep their copies of columns between calls,
 # A step is trusted while it moves the fitted values by this share of a typical residual, or of
 # the loss's corner if that is larger. The mean curvature then changes by about a tenth.
 REACH = 0.5
-LOOK_AHEAD = 8  # penalties solved at once in the search for the first that is within reach
+# A call has its own cost, but penalties solved beyond the end of a curve are wasted. On wide data
+# those are the dearest of all; one-step fits are cheap, and each call copies the held-out rows.
+WIDE_BATCH, BATCH, ONE_STEP_BATCH = 2, 4, 8
 
 
 @dataclass
@@ -71,8 +73,6 @@ class Fits:
 class ExactFitter:
     """A fold's fits under one loss, each of which starts from the last."""
 
-    segments_at_once = 1
-
     def __init__(self, fold: Fold, loss: Loss, target: Mean, accuracy: Accuracy) -> None:
         self.fold, self.target, self.accuracy = fold, target, accuracy
         problem, self.loss, weights, curvature = self._pose(loss)
@@ -82,6 +82,12 @@ class ExactFitter:
         self.unit = lightest / curvature
         self.solver = Solver(problem, self.loss, weights / lightest)
         self.free_solver: Solver | None = None
+
+    @property
+    def batch(self) -> int:
+        """The number of penalties worth solving in one call."""
+        n_rows, n_columns = self.fold.problem.X.shape
+        return WIDE_BATCH if n_columns > n_rows else BATCH
 
     def _pose(self, loss: Loss) -> tuple[Problem, Loss, FloatArray, float]:
         """Return the solver's problem, loss and penalty weights, and what multiplies that loss."""
@@ -119,7 +125,9 @@ class ExactFitter:
 class OneStepFitter(ExactFitter):
     """Fits that only read the rows on which they are scored; see `Anchor.step`."""
 
-    segments_at_once = 2  # fits are cheap, and each batch copies the held-out rows
+    @property
+    def batch(self) -> int:
+        return ONE_STEP_BATCH
 
     def _pose(self, loss: Loss) -> tuple[Problem, Loss, FloatArray, float]:
         fold, problem = self.fold, self.fold.problem
@@ -137,8 +145,8 @@ class OneStepFitter(ExactFitter):
 
     def trusted(self, lams: FloatArray) -> FloatArray:
         origin = self.anchor.coef * self.fold.problem.scale
-        for first in range(0, lams.size, LOOK_AHEAD):
-            moves = self.lasso(lams[first : first + LOOK_AHEAD]).coefs - origin
+        for first in range(0, lams.size, self.batch):
+            moves = self.lasso(lams[first : first + self.batch]).coefs - origin
             near = np.linalg.norm(moves @ self.anchor.factor.T, axis=1) <= self.reach
             if near.any():
                 return lams[first + near.argmax() :]

@@ -140,6 +140,12 @@ class Folds:
         """Return the held-out residuals of one candidate for each fold."""
         return np.concatenate([candidate.residuals[0] for candidate in candidates])
 
+    def held_out(self, values: list[FloatArray]) -> FloatArray:
+        """Return each fold's `values`, which cover all rows, in the rows that it holds out."""
+        return np.concatenate(
+            [own[fold.test] for fold, own in zip(self.parts, values, strict=True)]
+        )
+
     def mean(self, held_out: FloatArray) -> FloatArray:
         return held_out @ self._shares
 

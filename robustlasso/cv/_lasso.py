@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
 from robustlasso._base import warn_unless_converged
+from robustlasso._progress import fit_bar
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.cv._base import TunedRegressor
 from robustlasso.cv._pilot import tune_lasso
@@ -154,9 +155,10 @@ class RobustLassoCV(TunedRegressor):
         `weight_kind` says what `sample_weight` stands for. `groups` goes to the splitter. With
         scikit-learn's metadata routing on, so do the `params` that it requests.
         """
-        with check.refitting(self):
+        with check.refitting(self), fit_bar("Tuning", 2) as bar:
             calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))
             search = calibration.search
+            bar.update()
             tuning = tune_lasso(search, calibration.settings)
             self._store(calibration, tuning, tuning.fit)
         self._warn_of_wild_rows(search.folds.whole.counts.size)

@@ -1,14 +1,16 @@
-"""The fourth stage: no penalty, and the most precise robustness that still finds the mean."""
+"""The fifth stage: no penalty, and the most precise robustness that still finds the mean."""
 
 from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
-from scipy import sparse
 from scipy.stats import norm
 
 from robustlasso._typing import FloatArray
+from robustlasso.cv._fitters import Fits
 from robustlasso.cv._folds import Fold, Folds
+from robustlasso.cv._noise._model import dense_columns
+from robustlasso.cv._noise._weighting import Weighting
 from robustlasso.cv._scales import Scales, middle
 from robustlasso.cv._search import Search
 from robustlasso.cv._select import Selection
@@ -36,20 +38,41 @@ class Refit:
 def refit(search: Search, settings: Settings, selection: Selection) -> Refit:
     """Refit the selected columns, at a robustness scaled to the selection's residuals."""
     folds, free = search.folds, np.where(selection.tuning.fit.coefs[0] != 0, 0.0, np.inf)
-    unit = search.target.scales.typical
     held_out = folds.pooled(selection.fold_fits)
-    scales = Scales.of(held_out, folds.test_counts, folds.test_size, unit)
-    selected = replace(folds, whole=folds.whole.narrowed(free))
-    search = replace(search, folds=selected, target=replace(search.target, scales=scales))
-    losses = [search.loss(robustness) for robustness in settings.robustness_grid(scales, MULTIPLES)]
+    search, losses = _prepared(
+        search, settings, folds.whole.narrowed(free), held_out, search.target.scales.typical
+    )
+    # With many rows to a column, the loss hardly changes the residuals.
     if folds.whole.anchor is None and len(losses) > 1:
-        residuals = np.hstack(selected.map(_held_out, repeat(search), repeat(losses)))
-    else:  # with many rows to a column, the loss hardly changes the residuals
-        residuals = np.broadcast_to(
-            held_out - middle(held_out, folds.test_counts), (len(losses), held_out.size)
-        )
-    robustness = best_loss(search, losses, residuals).robustness
+        held_out = np.hstack(folds.map(_held_out, repeat(search), repeat(losses)))
+    robustness = _best_loss(search, losses, held_out).robustness
     return Refit(robustness, final_fit(search, settings, 0.0, robustness))
+
+
+def weighted_refit(search: Search, settings: Settings, weighting: Weighting) -> Refit:
+    """Refit on the rescaled rows. The robustness is that of a row of median scale."""
+    rescaled, held_out = weighting.rescaled, weighting.report.standardized
+    fold, typical = rescaled.fold, middle(rescaled.scale, rescaled.fold.counts)
+    if settings.robustness is not None:
+        settings = replace(settings, robustness=settings.robustness * typical)
+    search, losses = _prepared(search, settings, fold, held_out, 1.0)
+    loss = _best_loss(search, losses, held_out)
+    fit = fold.problem.solve(
+        loss, np.zeros(1), fold.penalty_weights, tol=settings.tol, max_iter=settings.max_iter
+    )
+    coef, intercept = rescaled.on_target(Fits.of(fold, fit), search.target)
+    fit = replace(fit, coefs=coef[None], intercepts=np.array([intercept]))
+    return Refit(loss.robustness / typical, fit)
+
+
+def _prepared(
+    search: Search, settings: Settings, whole: Fold, held_out: FloatArray, unit: float
+) -> tuple[Search, list[Loss]]:
+    """Return the search for `whole`, and the losses to try, both scaled to held-out residuals."""
+    folds = replace(search.folds, whole=whole)
+    scales = Scales.of(held_out, folds.test_counts, folds.test_size, unit)
+    search = replace(search, folds=folds, target=replace(search.target, scales=scales))
+    return search, list(map(search.loss, settings.robustness_grid(scales, MULTIPLES)))
 
 
 def _held_out(fold: Fold, search: Search, losses: list[Loss]) -> FloatArray:
@@ -62,9 +85,14 @@ def _held_out(fold: Fold, search: Search, losses: list[Loss]) -> FloatArray:
     return np.array(rows)
 
 
-def best_loss(search: Search, losses: list[Loss], residuals: FloatArray) -> Loss:
-    """Choose from `losses`, widest first, by the held-out `residuals` of each."""
-    precisions = [_precision(search.folds, *pair) for pair in zip(losses, residuals, strict=True)]
+def _best_loss(search: Search, losses: list[Loss], held_out: FloatArray) -> Loss:
+    """Choose from `losses`, widest first, by held-out residuals: a row for each, or one for all."""
+    folds = search.folds
+    if held_out.ndim == 1:
+        held_out = np.broadcast_to(
+            held_out - middle(held_out, folds.test_counts), (len(losses), held_out.size)
+        )
+    precisions = [_precision(folds, *pair) for pair in zip(losses, held_out, strict=True)]
     best = losses[int(np.argmax(precisions))]
     return losses[0] if best is losses[0] or _misses_the_mean(search, best) else best
 
@@ -88,16 +116,14 @@ def _misses_the_mean(search: Search, loss: Loss) -> bool:
     problem, weight = whole.problem, whole.problem.weight
     fit = search.accuracy.solve_freely(Solver(problem, loss, whole.penalty_weights))
     centred = fit.residuals[0] - search.target.intercept_shift(whole, fit.residuals)
-    _, mean_score, mean_curvature = Loss("huber", 1.0 / search.target.scales.corner)._halves(
-        centred
-    )
+    mean_loss = Loss("huber", 1.0 / search.target.scales.corner)
+    _, mean_score, mean_curvature = mean_loss._halves(centred)
     _, score, curvature = loss._halves(fit.residuals[0])
     selected = np.flatnonzero(fit.coefs[0])
     freedom = max(whole.counts.sum() - selected.size - 1, 1.0)
     z = np.zeros(selected.size)
     for position, j in enumerate(selected):
-        column = problem.X[:, [j]]
-        column = (column.toarray() if sparse.issparse(column) else column).ravel()
+        column = dense_columns(problem.X, [int(j)])[:, 0]
         if problem.fit_intercept:
             column = column - weight @ column
         leverage = weight * column**2

@@ -77,5 +77,6 @@ def anchored_fit(folds: Folds, loss: str, accuracy: Accuracy, unit: float) -> Ro
         return replace(fold, anchor=Anchor(coef, intercept, 1 / corner, fit.residuals[0], factor))
 
     folds = replace(folds, parts=folds.map(anchored, fits), whole=anchored(whole, fit))
-    held_out = [fit.residuals[0, fold.test] for fold, fit in zip(folds.parts, fits, strict=True)]
-    return Rough(folds, np.concatenate(held_out), lambda: fit.residuals[0])
+    return Rough(
+        folds, folds.held_out([own.residuals[0] for own in fits]), lambda: fit.residuals[0]
+    )

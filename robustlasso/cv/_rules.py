@@ -23,7 +23,7 @@ def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatAr
 
 def choose(folds: Folds, surface: Surface, rule: str) -> int:
     """Return the position of the chosen candidate. Among ties, the larger penalty wins."""
-    means = folds.mean(surface.errors)
+    means = np.array(list(map(folds.mean, surface.errors)))
 
     def lowest(allowed: BoolArray) -> int:
         tied = np.flatnonzero(allowed & (means <= means[allowed].min() * (1 + TIE)))
@@ -39,7 +39,7 @@ def choose(folds: Folds, surface: Surface, rule: str) -> int:
     if rule == "one_se":
         close = excess <= folds.standard_error(surface.errors[best])
         return int(np.argmax(close & (surface.robustness == surface.robustness[best])))
-    close = excess <= paired_margin(folds, surface.errors, surface.errors[best])
+    close = excess <= [paired_margin(folds, own, surface.errors[best]) for own in surface.errors]
     sizes = surface.n_selected.round()
     return lowest(close & (sizes == sizes[close].min()))
 

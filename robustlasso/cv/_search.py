@@ -1,10 +1,9 @@
 """Held-out errors along warm-started paths, for each robustness of a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from robustlasso.cv._target import Mean
 from robustlasso.losses import Loss
 
 TIE = 1e-9  # errors this close differ by rounding
-SEGMENT = 4  # penalties solved between two looks at the error
+SEGMENT = 4  # the most penalties between two looks at the error
 SATURATION = 0.9  # a fit with this many columns for each row is about to interpolate
 HEADROOM = 1.05  # a grid starts this far above the first entry, so that every fold starts empty
 # A curve is left once it is this many penalties past its minimum and standard errors above it.
@@ -28,12 +27,12 @@ NEARLY_ALL = 0.9
 
 @dataclass(frozen=True)
 class Surface:
-    """One entry for each pair of penalty and robustness tried; `errors` has a row for each."""
+    """An entry for each pair of penalty and robustness tried. `errors` are too large to stack."""
 
     lams: FloatArray
     robustness: FloatArray
     n_selected: FloatArray
-    errors: Any
+    errors: Sequence[FloatArray]
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Search:
         curves = [self._curve(self.loss(robustness), lams, shares) for robustness in grid]
         *fields, errors = zip(*(vars(curve).values() for curve in curves), strict=True)
         lams, robustness, sizes = map(np.concatenate, fields)
-        return Surface(lams, robustness, sizes, np.array([row for rows in errors for row in rows]))
+        return Surface(lams, robustness, sizes, [row for rows in errors for row in rows])
 
     def loss(self, robustness: float) -> Loss:
         return Loss(self.target.loss, robustness)
@@ -80,11 +79,11 @@ class Search:
         folds = self.folds
         fitters = folds.map(self.fitter, repeat(loss))
         lams = self._default_lams(loss, fitters, shares) if given is None else given
-        errors, sizes = [], []
+        errors, sizes, segment = [], [], min(fitters[0].batch, SEGMENT)
         for error, size in self._scored(list(map(self.path, fitters)), lams):
             errors.append(error)
             sizes.append(size)
-            if given is None and len(errors) % SEGMENT == 0 and self._exhausted(errors, size):
+            if given is None and len(errors) % segment == 0 and self._exhausted(errors, size):
                 break
         count = len(sizes)
         return Surface(lams[:count], np.full(count, loss.robustness), np.array(sizes), errors)
@@ -93,13 +92,13 @@ class Search:
         self, paths: list[LassoPath], lams: FloatArray
     ) -> Iterator[tuple[FloatArray, float]]:
         """Yield each penalty's held-out errors and mean number of columns."""
-        batch = SEGMENT * paths[0].fitter.segments_at_once
+        batch = paths[0].fitter.batch
         for first in range(0, lams.size, batch):
             errors, sizes = zip(
                 *self.folds.map(self._advance, paths, repeat(lams[first : first + batch])),
                 strict=True,
             )
-            yield from zip(np.concatenate(errors, axis=1), sum(sizes) / len(sizes), strict=True)
+            yield from zip(np.concatenate(errors, axis=1), np.mean(sizes, axis=0), strict=True)
 
     def _advance(self, _: Fold, path: LassoPath, lams: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return held-out errors and numbers of columns."""
@@ -129,6 +128,8 @@ class Search:
         folds, (saturated, full) = self.folds, self._limits
         if n_selected >= saturated:
             return True
+        if len(errors) <= PATIENCE:
+            return False
         gain = errors[-1 - PATIENCE] - errors[-1]
         if n_selected >= full and folds.mean(gain) <= CLEARLY * folds.standard_error(gain):
             return True

@@ -12,7 +12,7 @@ from robustlasso.cv._paths import LassoPath, RefittedPath
 from robustlasso.cv._pilot import Pilot
 from robustlasso.cv._search import Search, Shares
 from robustlasso.cv._settings import Settings
-from robustlasso.cv._tuning import Tuning, tune
+from robustlasso.cv._tuning import Tuning, final_fit, tune
 from robustlasso.solver._problem import RegularizationPath
 
 # The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
@@ -41,7 +41,14 @@ def select(
     weights = weights_from(whole, pilot.fit)
     folds = search.folds.reweighted(search.folds.map(weights_from, pilot.fold_fits), weights)
     adaptive = replace(search, folds=folds, path=RefittedPath if refit else LassoPath)
-    tuning = tune(adaptive, settings, SHARES.extended(whole.penalty_range()))
+    if refit and whole.anchor is not None and isinstance(pilot.source, Tuning):
+        # With so many rows the robustness hardly changes the columns, and the refit picks its own.
+        settings = replace(settings, robustness=np.array([pilot.source.robustness]))
+    # A refit needs only the columns of this fit; but if there are none, the fit is the result.
+    rough = replace(settings, tol=search.accuracy.tol) if refit else settings
+    tuning = tune(adaptive, rough, SHARES.extended(whole.penalty_range()))
+    if refit and not tuning.fit.coefs.any():
+        tuning = replace(tuning, fit=final_fit(adaptive, settings, tuning.lam, tuning.robustness))
 
     def widened(fold: Fold, fit: Fits) -> Fits:
         return replace(fit, coefs=fold.widened(fit.coefs[0], folds.n_columns)[None])

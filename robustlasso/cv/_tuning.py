@@ -39,8 +39,8 @@ def tune(search: Search, settings: Settings, shares: FloatArray) -> Tuning:
     results = {
         "lam": surface.lams,
         "robustness": surface.robustness,
-        "mean_error": folds.mean(surface.errors),
-        "se_error": folds.standard_error(surface.errors),
+        "mean_error": np.array(list(map(folds.mean, surface.errors))),
+        "se_error": np.array(list(map(folds.standard_error, surface.errors))),
         "n_selected": surface.n_selected,
     }
     errors, edges = surface.errors[index].copy(), grid_edges(surface, index)

@@ -2,6 +2,7 @@
 
 from robustlasso.plotting._fits import plot_cv_surface, plot_path, plot_residuals
 from robustlasso.plotting._knockoffs import plot_knockoff_statistics
+from robustlasso.plotting._scale import plot_scale
 from robustlasso.plotting.style import LOSS_COLORS, METHOD_COLORS, use_style
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "plot_knockoff_statistics",
     "plot_path",
     "plot_residuals",
+    "plot_scale",
     "use_style",
 ]

@@ -40,9 +40,9 @@ def test_the_slope_of_a_column_that_moves_mean_and_median_is_the_means():
     data = mean_against_median(20_000, third=1.0).sample(0)
     mean_slope = LinearRegression().fit(data.X, data.y).coef_[2]
     assert RobustLasso(0, robustness=2).fit(data.X, data.y).coef_[2] < mean_slope - 0.15
-    assert AdaptiveRobustLassoCV().fit(data.X, data.y).coef_[2] == pytest.approx(
-        mean_slope, abs=0.02
-    )
+    unweighted = AdaptiveRobustLassoCV(noise="constant").fit(data.X, data.y)
+    assert unweighted.coef_[2] == pytest.approx(mean_slope, abs=0.02)
+    assert AdaptiveRobustLassoCV().fit(data.X, data.y).coef_[2] == pytest.approx(1, abs=0.04)
 
 
 @both
@@ -75,7 +75,7 @@ def test_a_mostly_zero_response_keeps_its_mean():
 
 def test_heteroscedastic_heavy_tails_get_exact_signs_and_a_sharp_refit():
     data = table_scenario(4).sample(0)
-    fit = AdaptiveRobustLassoCV().fit(data.X, data.y)
+    fit = AdaptiveRobustLassoCV(noise="constant").fit(data.X, data.y)
     assert_array_equal(np.sign(fit.coef_), np.sign(data.coef))
     least_squares = LinearRegression().fit(data.X[:, :20], data.y).coef_
     assert np.linalg.norm(fit.coef_ - data.coef) < 0.5 * np.linalg.norm(least_squares - 3)

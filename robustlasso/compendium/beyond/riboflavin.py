@@ -47,6 +47,7 @@ def paper_estimator(loss: str, seed: int) -> AdaptiveRobustLassoCV:
         scoring="squared_error",
         rule="min",
         weight_floor=1.0,
+        noise="constant",
         refit=False,
         fallback=False,
     )

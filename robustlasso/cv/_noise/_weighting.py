@@ -1,0 +1,123 @@
+"""Refit with more weight on the quiet rows, if held-out rows are then predicted no worse."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.cv._fitters import Fits
+from robustlasso.cv._folds import Fold, Folds
+from robustlasso.cv._noise._report import NoiseReport
+from robustlasso.cv._noise._rescaled import Rescaled
+from robustlasso.cv._noise._reselect import IN_THE_END, ON_TRIAL, reselect
+from robustlasso.cv._noise._stage import Estimate, Noise
+from robustlasso.cv._scales import Scales
+from robustlasso.cv._search import Search
+from robustlasso.cv._select import Selection
+from robustlasso.cv._target import Mean
+
+# One for each round of scale and fit. A better fit lets quieter rows show; three rounds settle it.
+RATES = (ON_TRIAL, ON_TRIAL, IN_THE_END)
+ROBUSTNESS = 0.5  # of the rounds, on rescaled rows: close to the best under normal and t errors
+# Weights predict worse if they lose by this many standard errors. On few rows that allows much, so
+# the loss is also held to this many times √(parameters)/n: fits of one linear mean differ less.
+WORSE, CHANCE = 2.5, 4.0
+WORTHWHILE = 0.85  # weights must promise to leave at most this share of a slope's variance
+LARGEST_DENSE_COPY = 10_000_000  # entries of a sparse X's selected columns
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The weighted `selection`, its noise, and the rescaled rows to refit it on."""
+
+    selection: Selection
+    report: NoiseReport
+    rescaled: Rescaled
+
+
+def weigh(
+    search: Search, selection: Selection, noise: Noise, rival: list[Fits], *, keep_columns: bool
+) -> Weighting | None:
+    """Refit the selection with weights, unless that predicts worse than the unweighted `rival`.
+
+    Each fold learns its scale and its columns from its training rows alone.
+    """
+    folds, first = search.folds, selection.tuning.fit.coefs[0] != 0
+    X = folds.whole.problem.X
+    if noise.whole is None or (
+        sparse.issparse(X) and X.shape[0] * first.sum() > LARGEST_DENSE_COPY
+    ):
+        return None
+    scales = Scales.of(noise.report.standardized, folds.test_counts, folds.test_size, 1.0)
+    target, loss = replace(search.target, scales=scales), search.loss(ROBUSTNESS)
+    if _variance_ratio(folds, noise, target) > WORTHWHILE:
+        return None
+    to_beat = search.target.errors(folds.pooled(rival))
+    parameters = 1 + np.mean([np.count_nonzero(fit.coefs) for fit in rival])
+    chance = CHANCE * np.sqrt(parameters) / folds.test_size * folds.mean(to_beat)
+
+    def is_worse(errors: FloatArray) -> bool:
+        excess = errors - to_beat
+        return not folds.mean(excess) <= min(WORSE * folds.standard_error(excess), chance)
+
+    def improved(fold: Fold, last: Estimate, first: BoolArray, rate: float) -> Estimate:
+        selected = first
+        if last.optimism is not None:
+            selected = last.coef != 0
+            last = Estimate.modelled(fold, last.search, last.coef, last.intercept, last.optimism)
+        rescaled = Rescaled(fold, selected, last.scale)
+        fit = rescaled.solve(loss, search.accuracy)
+        if (
+            not keep_columns
+            and ((chosen := reselect(rescaled, loss, fit, first, rate)) != selected).any()
+        ):
+            rescaled = Rescaled(fold, chosen, last.scale)
+            fit = rescaled.solve(loss, search.accuracy)
+        coef, intercept = rescaled.on_target(fit, target)
+        residuals = fold.residuals(coef[None], np.array([intercept]))[0]
+        optimism = rescaled.optimism(loss, fit)
+        return replace(last, coef=coef, intercept=intercept, residuals=residuals, optimism=optimism)
+
+    whole = noise.whole
+    for rate in RATES:
+        whole = improved(folds.whole, whole, first, rate)
+        # Worse even on rows that it has seen: the folds need not be tried.
+        if is_worse(search.target.errors(folds.held_out([whole.residuals] * len(folds.parts)))):
+            return None
+
+    def all_rounds(fold: Fold, estimate: Estimate, start: Fits) -> Estimate:
+        for rate in RATES:
+            estimate = improved(fold, estimate, start.coefs[0] != 0, rate)
+        return estimate
+
+    parts = folds.map(all_rounds, noise.parts, selection.fold_fits)
+    fits = [
+        Fits(part.coef[None], np.array([part.intercept]), part.residuals[None, fold.test])
+        for fold, part in zip(folds.parts, parts, strict=True)
+    ]
+    errors = search.target.errors(folds.pooled(fits))
+    if is_worse(errors) or not whole.model.effects:
+        return None
+    fit = replace(selection.tuning.fit, coefs=whole.coef[None])
+    tuning = replace(selection.tuning, errors=errors, fit=fit)
+    standardized = folds.pooled(fits) / folds.held_out([part.scale for part in parts])
+    return Weighting(
+        replace(selection, tuning=tuning, fold_fits=fits),
+        NoiseReport.of(folds, whole.model, standardized),
+        Rescaled(folds.whole, whole.coef != 0, whole.scale),
+    )
+
+
+def _variance_ratio(folds: Folds, noise: Noise, target: Mean) -> float:
+    """Return the variance of a weighted mean over a plain one's, by held-out residuals.
+
+    The scale describes most rows. It is no guide to the variance if that comes from a few others,
+    as from the claims among many zeros.
+    """
+    squares = target.errors(noise.report.standardized)
+    scale = folds.held_out([part.scale for part in noise.parts])
+    weight = (scale / scale.max()) ** -2.0
+    return float(
+        folds.mean(squares * weight) / folds.mean(weight) ** 2 / folds.mean(squares / weight)
+    )
