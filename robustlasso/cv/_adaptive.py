@@ -38,7 +38,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     2. Cross-validation chooses the penalty and robustness that select the columns.
     3. The size of the residuals is modelled, by the fitted mean and a few columns. If held-out
        rows support that model, rows are divided by their scale, and the columns are tested again
-       on them. These weights are kept unless they predict held-out rows worse.
+       on them. These weights are kept if they promise a gain, and predict no worse.
     4. The selected columns are refitted without penalty, at the robustness that is most precise
        on held-out rows. If a test finds that this moves the slopes away from those of the mean,
        the refit is close to least squares instead.
@@ -211,8 +211,6 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
                 weighting = weigh(
                     search, selection, noise, rival, keep_columns=self.lams is not None
                 )
-            if weighting and fallen and fall_back(search, pilot, weighting.selection).fit:
-                weighting = None
             bar.update()
             result, refitted = fallen or selection.tuning.fit, None
             if weighting:

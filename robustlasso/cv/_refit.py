@@ -22,6 +22,9 @@ from robustlasso.solver._solver import Solver
 
 # Of 1 / typical residual. They go far, since unequal spread can put a sharp peak at zero.
 MULTIPLES = np.logspace(-1, 6, 8, base=2.0)
+# Residuals that are not a loss's own can vouch for a multiple above `SHARP` only with this many
+# rows for each unit of it, since only the few within its corner bear on its precision.
+SHARP, ROWS_PER_MULTIPLE = 4.5, 150
 FALSE_ALARM_RATE = 0.01  # a false alarm costs the whole gain of a robust loss
 # As in Mallows's Cp, a mean square of z above this says that the bias outweighs the variance saved.
 BIAS_OUTWEIGHS = 2.0
@@ -60,7 +63,9 @@ def weighted_refit(search: Search, settings: Settings, weighting: Weighting) -> 
     fit = fold.problem.solve(
         loss, np.zeros(1), fold.penalty_weights, tol=settings.tol, max_iter=settings.max_iter
     )
-    coef, intercept = rescaled.on_target(Fits.of(fold, fit), search.target)
+    coef, intercept = rescaled.in_source(
+        rescaled.on_target(Fits.of(fold, fit), loss, search.target)
+    )
     fit = replace(fit, coefs=coef[None], intercepts=np.array([intercept]))
     return Refit(loss.robustness / typical, fit)
 
@@ -89,9 +94,10 @@ def _best_loss(search: Search, losses: list[Loss], held_out: FloatArray) -> Loss
     """Choose from `losses`, widest first, by held-out residuals: a row for each, or one for all."""
     folds = search.folds
     if held_out.ndim == 1:
-        held_out = np.broadcast_to(
-            held_out - middle(held_out, folds.test_counts), (len(losses), held_out.size)
-        )
+        sharpest = max(SHARP, folds.test_size / ROWS_PER_MULTIPLE) / search.target.scales.typical
+        losses = losses[:1] + [loss for loss in losses[1:] if loss.robustness <= sharpest]
+        centred = held_out - middle(held_out, folds.test_counts)
+        held_out = np.broadcast_to(centred, (len(losses), centred.size))
     precisions = [_precision(folds, *pair) for pair in zip(losses, held_out, strict=True)]
     best = losses[int(np.argmax(precisions))]
     return losses[0] if best is losses[0] or _misses_the_mean(search, best) else best

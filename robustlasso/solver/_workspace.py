@@ -75,6 +75,7 @@ class Workspace:
             while True:
                 parts = self.rows, self.columns, self.block, self.gram, self.model
                 solve_path(self.design, *parts, state, path, max_steps)
+                del parts  # or the old block would outlive the allocation of the next
                 if state["n_solved"] == count or state["interrupted"]:
                     return
                 self._make_room()

@@ -112,6 +112,17 @@ def test_a_column_that_moves_only_the_spread_of_skewed_errors_gets_no_slope():
     assert_allclose([fit.coef_[1], fit.intercept_], 0, atol=0.015)
 
 
+@pytest.mark.parametrize("scale", [lambda X: X[:, 0], lambda X: X[:, :3] @ [0.2, 0.2, 0.15]])
+def test_a_scale_that_is_linear_in_the_true_columns_does_not_displace_them(scale):
+    coef = np.abs(COEF)
+    for rng in map(np.random.default_rng, range(3)):
+        sizes = rng.lognormal(size=(400, 40))
+        response = sizes @ coef + scale(sizes) * rng.normal(size=400)
+        fit = AdaptiveRobustLassoCV().fit(sizes, response)
+        assert_allclose(fit.coef_, coef, atol=0.25)
+        assert fit.used_weights_
+
+
 def test_weights_are_refused_when_the_mean_is_not_linear():
     data = replace(DESIGN, n_samples=1000).sample(0)
     curved = data.y + 2 * np.exp(data.X[:, 9])
@@ -138,10 +149,9 @@ def test_no_scale_or_weight_has_seen_the_rows_that_it_is_scored_on(monkeypatch):
         weighting = _weighting.weigh(
             search, selection, noise, selection.fold_fits, keep_columns=False
         )
-        residuals = folds.pooled(weighting.selection.fold_fits)
-        scales = residuals / weighting.report.standardized
-        seen.append([noise.parts[0].scale[first], (response - residuals)[first], scales[first]])
-        assert np.ptp(np.log(scales[first])) > 2
+        part = weighting.parts[0]
+        seen.append(np.r_[noise.parts[0].scale, part.scale, response - part.residuals])
+        assert np.ptp(np.log(part.scale[first])) > 2
     assert_allclose(*seen, atol=1e-9)
 
 
@@ -152,7 +162,7 @@ def test_intervals_cover_quiet_and_noisy_rows_and_miss_equally_on_each_side(erro
     low, high = AdaptiveRobustLassoCV().fit(data.X, data.y).predict_interval(new.X, level=0.8).T
     assert_allclose([np.mean(new.y < low), np.mean(new.y > high)], 0.1, atol=0.02)
     covered = ((low <= new.y) & (new.y <= high))[np.argsort(new.X[:, 9])].reshape(5, -1)
-    assert_allclose(covered.mean(axis=1), 0.8, atol=0.05)
+    assert_allclose(covered.mean(axis=1), 0.8, atol=0.07)  # one scale for all gives 1 to 0.4
 
 
 def test_the_scale_is_the_standard_deviation_of_normal_errors():

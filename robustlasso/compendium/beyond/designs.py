@@ -1,10 +1,26 @@
 """The designs on which the self-tuning estimator is judged."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from scipy import special, stats
 
 from robustlasso._typing import FloatArray
 from robustlasso.datasets import RegressionDesign
 from robustlasso.paper import table_scenario
+
+__all__ = [
+    "ERRORS",
+    "PAPER_TABLES",
+    "SIGNALS",
+    "SPREADS",
+    "mean_against_median",
+    "other_designs",
+    "paper_designs",
+    "spread_designs",
+    "true_scale",
+]
 
 PAPER_TABLES = (1, 2, 3, 4, 12, 13)
 
@@ -57,3 +73,33 @@ def mean_against_median(n_samples: int, third: float = 0.0) -> RegressionDesign:
     return RegressionDesign(
         n_samples, coef, errors=_centred_exponential, scale=_grows_with_third_column
     )
+
+
+_COEF = _padded(np.array([2.0, 0, -1.5, 0, 2.5, 1.5, 0, 0, -2.0, 0, 1.5, -2.5]), 100)
+# How the errors' scale varies. Column 0 also moves the mean; columns 40 and 50 do not.
+SPREADS: dict[str, Callable[[FloatArray], FloatArray] | None] = {
+    "two columns": lambda X: 0.5 * np.exp(0.5 * X[:, 0] - 0.5 * X[:, 40]),
+    "size of a column": lambda X: 0.7 * np.sqrt(0.05 + X[:, 40] ** 2),
+    "group": lambda X: np.where(X[:, 50] > 0.5, 1.2, 0.3),
+    "rises with the mean": lambda X: 0.15 + special.expit(X @ _COEF / 2.0),
+    "U in the mean": lambda X: 0.2 + 0.02 * (X @ _COEF - 1.5) ** 2,
+    "constant": None,
+}
+ERRORS: dict[str, Any] = {"normal": "normal", "t": "t", "skewed": stats.gamma(2, -3.0, 1.5)}
+
+
+def spread_designs() -> dict[str, RegressionDesign]:
+    """Return each of `SPREADS` under each of `ERRORS`, and one with four weak signals as well."""
+    weak = np.where(np.isin(np.arange(_COEF.size), [20, 25, 30, 35]), 0.25, _COEF)
+    return {
+        f"{name}, {law}": RegressionDesign(300, _COEF, errors, scale, covariance=0.3)
+        for name, scale in SPREADS.items()
+        for law, errors in ERRORS.items()
+    } | {"weak signals": RegressionDesign(300, weak, scale=SPREADS["two columns"], covariance=0.3)}
+
+
+def true_scale(design: RegressionDesign, X: FloatArray) -> FloatArray:
+    """Return the scale of each row's error, up to a common factor."""
+    if design.scale is None:
+        return np.ones(len(X))
+    return np.asarray(design.scale(X)) if callable(design.scale) else (X @ design.coef) ** 2

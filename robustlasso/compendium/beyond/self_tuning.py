@@ -8,6 +8,8 @@ import pandas as pd
 from sklearn.linear_model import LassoCV
 
 from robustlasso._typing import FloatArray
+from robustlasso.compendium.beyond._oracle import oracle
+from robustlasso.compendium.beyond._summaries import CHECKED_REPETITIONS, with_ratios
 from robustlasso.compendium.beyond._warning_counts import fit_counting_warnings
 from robustlasso.compendium.beyond.designs import (
     PAPER_TABLES,
@@ -19,13 +21,12 @@ from robustlasso.cv import AdaptiveRobustLassoCV
 from robustlasso.datasets import RegressionDesign, RegressionProblem
 from robustlasso.metrics import evaluate
 from robustlasso.paper import fit_methods, printed_values, table_methods
-from robustlasso.simulation import save_study, simulate, summarize
+from robustlasso.simulation import save_study, simulate
 
 __all__ = ["best_printed_errors", "compare", "designs", "regenerate"]
 
 SEED = 2026
 OURS = "AdaptiveRobustLassoCV"
-CHECKED_REPETITIONS = 2
 
 
 def designs() -> dict[str, RegressionDesign]:
@@ -44,22 +45,12 @@ def best_printed_errors() -> pd.Series:
     return printed[list(PAPER_TABLES)].rename("table {}".format)
 
 
-def _oracle(data: RegressionProblem) -> FloatArray:
-    """Return our refit on the true columns, which chooses its robustness as ours does."""
-    support, coef = data.coef != 0, np.zeros(data.coef.size)
-    if support.any():
-        free = np.zeros(support.sum())
-        fit = AdaptiveRobustLassoCV(lams=[0], penalty_weights=free, fallback=False)
-        coef[support] = fit.fit(data.X[:, support], data.y).coef_
-    return coef
-
-
 @dataclass(frozen=True)
 class _Contest:
     """All methods on one data set of the design called `name`."""
 
     name: str
-    correlation: float
+    design: RegressionDesign
 
     def __call__(self, data: RegressionProblem, rng: object) -> dict[tuple[str, str], float]:
         ours = AdaptiveRobustLassoCV()
@@ -68,7 +59,7 @@ class _Contest:
             OURS: ours.coef_,
             "RobustLassoCV": ours.pilot_.coef_,
             "LassoCV": LassoCV(max_iter=50_000).fit(data.X, data.y).coef_,
-            "Oracle": _oracle(data),
+            "Oracle": oracle(self.design, data),
         }
         if self.name.startswith("table"):
             methods = table_methods(int(self.name.split()[1]))
@@ -84,8 +75,9 @@ class _Contest:
         metrics = evaluate(coef, data.coef)
         wrong = np.flatnonzero(coef != data.coef)
         error, distance = (coef - data.coef)[wrong], np.abs(wrong[:, None] - wrong)
+        correlation = float(self.design.covariance or 0.0)
         return {name: metrics[name] for name in ("l2", "sign_recovery", "fdp", "fnr")} | {
-            "prediction": float(np.sqrt(error @ self.correlation**distance @ error)),
+            "prediction": float(np.sqrt(error @ correlation**distance @ error)),
             "third": float(coef[2]),
             "third_left_out": float(coef[2] == 0),
         }
@@ -97,7 +89,7 @@ def compare(name: str, repetitions: int, *, seed: int = SEED, n_jobs: int = -1) 
     ``prediction`` is the root mean square of the slopes' error on a new row.
     """
     design = designs()[name]
-    contest = _Contest(name, float(design.covariance or 0.0))
+    contest = _Contest(name, design)
     return simulate(
         {name: design},
         {"all": contest},
@@ -108,27 +100,13 @@ def compare(name: str, repetitions: int, *, seed: int = SEED, n_jobs: int = -1) 
     )
 
 
-def _with_ratios(results: pd.DataFrame) -> pd.DataFrame:
-    """Summarise, adding each mean's ratio to LassoCV's and its paired standard error."""
-    summary = summarize(results).set_index(["method", "quantity"])
-    for quantity in ("l2", "prediction"):
-        rows = results[results["quantity"] == quantity]
-        wide = rows.pivot(index="repetition", columns="method", values="value")
-        for method, values in wide.items():
-            ratio = values.mean() / wide["LassoCV"].mean()
-            se = (values - ratio * wide["LassoCV"]).sem() / wide["LassoCV"].mean()
-            summary.loc[(method, quantity), ["ratio", "ratio_se"]] = ratio, se
-    return summary.reset_index()
-
-
 def regenerate(folder: Path, n_jobs: int = -1) -> None:
     """Store the comparison: 100 repetitions of `other_designs`, and 200 of the rest."""
     summaries, repetitions = [], {}
     for name in designs():
         repetitions[name] = 100 if name in other_designs() else 200
         results = compare(name, repetitions[name], n_jobs=n_jobs)
-        first = summarize(results[results["repetition"] < CHECKED_REPETITIONS])["mean"]
-        summaries.append(_with_ratios(results).assign(mean_of_first=first))
+        summaries.append(with_ratios(results, "LassoCV", ("l2", "prediction")))
     settings = {"repetitions": repetitions, "mean_of_first": CHECKED_REPETITIONS}
-    frame = pd.concat(summaries).drop(columns="sd")
+    frame = pd.concat(summaries)
     save_study(frame, Path(folder) / "self_tuning", seed=SEED, settings=settings, digits=5)

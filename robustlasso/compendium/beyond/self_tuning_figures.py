@@ -12,6 +12,9 @@ from robustlasso.compendium.beyond.self_tuning import OURS, best_printed_errors
 from robustlasso.paper import table_scenario
 from robustlasso.plotting.style import BLACK, GREY, METHOD_COLORS, axes_or_new
 
+__all__ = ["plot_against_lasso", "plot_against_paper"]
+
+_TICKS = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 2)
 _ERRORS = {"normal": "normal", "t": "t", "skew_t": "skew t"}
 
 
@@ -33,7 +36,7 @@ def plot_against_paper(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes
     styles = {
         "LassoCV": ("LassoCV", "s", 0.0),
         OURS: (f"{OURS} (ours, untuned)", "o", -0.12),
-        "Oracle": ("oracle, told the true columns", "d", 0.12),
+        "Oracle": ("oracle, told the columns and the scale", "d", 0.12),
     }
     for method, (label, marker, shift) in styles.items():
         errors = _l2(results, method, list(printed.index))
@@ -43,7 +46,7 @@ def plot_against_paper(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes
         printed, rows, "x", color=BLACK, markersize=8, label="paper's best, tuned with the truth"
     )
     ax.set(xscale="log", xlabel="Mean ℓ2 error", ylim=(rows.size - 0.5, -0.5))
-    ax.set_xticks([0.1, 0.2, 0.5, 1, 2], ["0.1", "0.2", "0.5", "1", "2"])
+    ax.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_yticks(rows, [_describe(table) for table in PAPER_TABLES])
     ax.grid(axis="y", color="0.92")

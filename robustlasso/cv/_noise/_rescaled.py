@@ -1,5 +1,7 @@
 """Fits to rows that are divided by their noise's scale."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from robustlasso._typing import BoolArray, FloatArray
@@ -19,6 +21,14 @@ MOST_LEVERAGE = 0.9  # a row that is fitted exactly says nothing of how it would
 def inverse_of(products: FloatArray) -> FloatArray:
     diagonal = np.diag(products)
     return np.linalg.inv(products + np.diag(np.where(diagonal > 0, RIDGE * diagonal, 1.0)))
+
+
+@dataclass(frozen=True)
+class RescaledFit:
+    """Coefficients, and `pulls`: residuals that would move least squares as a Newton step moves."""
+
+    coef: FloatArray
+    pulls: FloatArray
 
 
 class Rescaled:
@@ -48,23 +58,30 @@ class Rescaled:
         values /= self.scale[:, None]
         return values
 
-    def solve(self, loss: Loss, accuracy: Accuracy) -> Fits:
-        return accuracy.solve_freely(Solver(self.fold.problem, loss, self.fold.penalty_weights))
-
-    def on_target(self, fit: Fits, target: Mean) -> tuple[FloatArray, float]:
-        """Return the source's coefficients and intercept.
+    def on_target(self, fit: Fits, loss: Loss, target: Mean) -> RescaledFit:
+        """Turn a robust fit of the new fold into one of the mean.
 
         The errors have mean zero. So whatever multiple of the scale is left in the fit, and in its
         residuals, belongs to the mean: least squares hands it back to the columns.
         """
-        own, problem = self.source.problem, self.fold.problem
+        X, weight = self.fold.problem.X, self.fold.problem.weight
         left = fit.intercepts[0] + target.intercept_shift(self.fold, fit.residuals)[0]
-        *slopes, level = fit.coefs[0] + left * (self.inverse @ (problem.weight @ problem.X))
-        coef = np.zeros(self.selected.size)
-        coef[self.selected] = slopes * own.design.inverse_scale[self.selected]
-        return coef, float(level + own.y_center - coef @ own.design.shift)
+        handed_back = left * (self.inverse @ (weight @ X))
+        _, scores, curvatures = loss._halves(fit.residuals[0])
+        pulls = scores / max(weight @ curvatures, LEAST_CURVATURE) + (left - X @ handed_back)
+        return RescaledFit(fit.coefs[0] + handed_back, pulls)
 
-    def optimism(self, loss: Loss, fit: Fits) -> FloatArray:
+    def solve(self, loss: Loss, target: Mean, accuracy: Accuracy) -> RescaledFit:
+        solver = Solver(self.fold.problem, loss, self.fold.penalty_weights)
+        return self.on_target(accuracy.solve_freely(solver), loss, target)
+
+    def in_source(self, fit: RescaledFit) -> tuple[FloatArray, float]:
+        """Return the coefficients and intercept of the source's own columns."""
+        own, coef = self.source.problem, np.zeros(self.selected.size)
+        coef[self.selected] = fit.coef[:-1] * own.design.inverse_scale[self.selected]
+        return coef, float(fit.coef[-1] + own.y_center - coef @ own.design.shift)
+
+    def optimism(self, fit: RescaledFit) -> FloatArray:
         """Return by how much each residual would grow, in the units of y, were its row left out.
 
         Without this, a heavy row is fitted closely, so looks quieter, and gets heavier still.
@@ -72,9 +89,4 @@ class Rescaled:
         X = self.fold.problem.X
         leverage = np.einsum("ij,ij->i", X @ self.inverse, X) / self.fold.counts.sum()
         leverage = np.minimum(leverage, MOST_LEVERAGE)
-        return self.scale * self.pulls(loss, fit) * leverage / (1.0 - leverage)
-
-    def pulls(self, loss: Loss, fit: Fits) -> FloatArray:
-        """Return the residuals for which least squares would move as a Newton step does."""
-        _, scores, curvatures = loss._halves(fit.residuals[0])
-        return scores / max(self.fold.problem.weight @ curvatures, LEAST_CURVATURE)
+        return self.scale * fit.pulls * leverage / (1.0 - leverage)

@@ -5,9 +5,7 @@ from scipy.special import ndtri
 
 from robustlasso._summaries import log_count
 from robustlasso._typing import BoolArray, FloatArray
-from robustlasso.cv._fitters import Fits
-from robustlasso.cv._noise._rescaled import Rescaled, inverse_of
-from robustlasso.losses import Loss
+from robustlasso.cv._noise._rescaled import Rescaled, RescaledFit, inverse_of
 
 # False columns expected among those that the first selection lacks. Missing signals look like
 # noise, and hide each other; so columns enter on trial, and need strong evidence in the end,
@@ -17,21 +15,19 @@ SHORTLIST = 10  # columns tested exactly, of those with the largest pull
 DEPENDENT = 1e-5  # a column with this share of its variance left repeats those in the fit
 
 
-def reselect(rescaled: Rescaled, loss: Loss, fit: Fits, first: BoolArray, rate: float) -> BoolArray:
+def reselect(rescaled: Rescaled, fit: RescaledFit, first: BoolArray, rate: float) -> BoolArray:
     """Return the columns that pass their tests. Those of the `first` selection get a milder one."""
     source, problem = rescaled.source, rescaled.fold.problem
-    own, weight, size, coef = source.problem, problem.weight, source.counts.sum(), fit.coefs[0]
-    pulls = rescaled.pulls(loss, fit)
+    own, weight, size, coef = source.problem, problem.weight, source.counts.sum(), fit.coef
+    pulls = fit.pulls
     is_open = ~rescaled.selected & (source.penalty_weights < np.inf)
     crude = np.abs((weight * pulls / rescaled.scale) @ own.X) * own.design.inverse_scale * is_open
     listed = (crude >= np.sort(crude)[-SHORTLIST:][0]) & (crude > 0)
 
     new = rescaled.divided(listed)
-    across, means = new.T * weight @ problem.X, np.r_[weight @ problem.X, weight @ new]
+    across = new.T * weight @ problem.X
     products = np.block([[rescaled.products, across.T], [across, new.T * weight @ new]])
-    products -= np.outer(means, means)
-    response = products[:, : coef.size] @ coef
-    response[coef.size :] += (weight * pulls) @ new
+    response = np.r_[rescaled.products @ coef, (weight * (problem.X @ coef + pulls)) @ new]
 
     # The second is the larger if the quietest rows are not as quiet as the model says.
     squares = (

@@ -22,18 +22,18 @@ RATES = (ON_TRIAL, ON_TRIAL, IN_THE_END)
 ROBUSTNESS = 0.5  # of the rounds, on rescaled rows: close to the best under normal and t errors
 # Weights predict worse if they lose by this many standard errors. On few rows that allows much, so
 # the loss is also held to this many times √(parameters)/n: fits of one linear mean differ less.
-WORSE, CHANCE = 2.5, 4.0
+WORSE, CHANCE = 2.5, 6.0
 WORTHWHILE = 0.85  # weights must promise to leave at most this share of a slope's variance
 LARGEST_DENSE_COPY = 10_000_000  # entries of a sparse X's selected columns
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """The weighted `selection`, its noise, and the rescaled rows to refit it on."""
+    """The noise of the weighted fit, the rescaled rows to refit it on, and the folds' estimates."""
 
-    selection: Selection
     report: NoiseReport
     rescaled: Rescaled
+    parts: tuple[Estimate, ...]
 
 
 def weigh(
@@ -67,16 +67,14 @@ def weigh(
             selected = last.coef != 0
             last = Estimate.modelled(fold, last.search, last.coef, last.intercept, last.optimism)
         rescaled = Rescaled(fold, selected, last.scale)
-        fit = rescaled.solve(loss, search.accuracy)
-        if (
-            not keep_columns
-            and ((chosen := reselect(rescaled, loss, fit, first, rate)) != selected).any()
-        ):
+        fit = rescaled.solve(loss, target, search.accuracy)
+        chosen = selected if keep_columns else reselect(rescaled, fit, first, rate)
+        if (chosen != selected).any():
             rescaled = Rescaled(fold, chosen, last.scale)
-            fit = rescaled.solve(loss, search.accuracy)
-        coef, intercept = rescaled.on_target(fit, target)
+            fit = rescaled.solve(loss, target, search.accuracy)
+        coef, intercept = rescaled.in_source(fit)
         residuals = fold.residuals(coef[None], np.array([intercept]))[0]
-        optimism = rescaled.optimism(loss, fit)
+        optimism = rescaled.optimism(fit)
         return replace(last, coef=coef, intercept=intercept, residuals=residuals, optimism=optimism)
 
     whole = noise.whole
@@ -92,21 +90,15 @@ def weigh(
         return estimate
 
     parts = folds.map(all_rounds, noise.parts, selection.fold_fits)
-    fits = [
-        Fits(part.coef[None], np.array([part.intercept]), part.residuals[None, fold.test])
-        for fold, part in zip(folds.parts, parts, strict=True)
-    ]
-    errors = search.target.errors(folds.pooled(fits))
-    if is_worse(errors) or not whole.model.effects:
+    residuals = folds.held_out([part.residuals for part in parts])
+    errors = search.target.errors(residuals)
+    # A short list that has already lost to the pilot gets no benefit of the doubt.
+    still_loses = rival is not selection.fold_fits and folds.mean(errors - to_beat) > 0
+    if is_worse(errors) or still_loses or not whole.model.effects:
         return None
-    fit = replace(selection.tuning.fit, coefs=whole.coef[None])
-    tuning = replace(selection.tuning, errors=errors, fit=fit)
-    standardized = folds.pooled(fits) / folds.held_out([part.scale for part in parts])
-    return Weighting(
-        replace(selection, tuning=tuning, fold_fits=fits),
-        NoiseReport.of(folds, whole.model, standardized),
-        Rescaled(folds.whole, whole.coef != 0, whole.scale),
-    )
+    standardized = residuals / folds.held_out([part.scale for part in parts])
+    report = NoiseReport.of(folds, whole.model, standardized)
+    return Weighting(report, Rescaled(folds.whole, whole.coef != 0, whole.scale), tuple(parts))
 
 
 def _variance_ratio(folds: Folds, noise: Noise, target: Mean) -> float:
