@@ -20,9 +20,6 @@ SATURATION = 0.9  # a fit with this many columns for each row is about to interp
 HEADROOM = 1.05  # a grid starts this far above the first entry, so that every fold starts empty
 # A curve is left once it is this many penalties past its minimum and standard errors above it.
 PATIENCE, CLEARLY = 3, 2.0
-# A fit is full with this share of the columns, or with as many as its anchor, beyond which one step
-# understates how far rare columns can go astray. Its curve then goes on only while clearly falling.
-NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -114,10 +111,14 @@ class Search:
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
-        """Return the numbers of columns at which a fit is saturated, and at which it is full."""
+        """Return the numbers of columns at which a fit is saturated, and at which it is full.
+
+        A full fit has every column, or as many as its anchor, beyond which one step understates
+        how far rare columns can go astray. Its curve goes on only while it clearly falls.
+        """
 
         def limits(fold: Fold) -> tuple[float, float]:
-            full = NEARLY_ALL * np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
+            full = np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
             if fold.anchor is not None:
                 full = min(full, np.count_nonzero(fold.anchor.coef))
             return SATURATION * fold.counts.sum(), full
@@ -131,7 +132,9 @@ class Search:
         if len(errors) <= PATIENCE:
             return False
         gain = errors[-1 - PATIENCE] - errors[-1]
-        if n_selected >= full and folds.mean(gain) <= CLEARLY * folds.standard_error(gain):
+        if round(n_selected) >= round(full) and folds.mean(gain) <= CLEARLY * folds.standard_error(
+            gain
+        ):
             return True
         best = int(np.argmin([folds.mean(error) for error in errors]))
         excess = errors[-1] - (1 + TIE) * errors[best]

@@ -64,6 +64,12 @@ def test_nearly_exact_data_are_fitted_exactly(noise):
     assert_allclose(fit.coef_, coef, atol=1e-7)
 
 
+@pytest.mark.parametrize("n", [150, 1500])
+def test_one_small_coefficient_is_found_long_after_many_large_ones(n):
+    data = RegressionDesign(n, np.r_[np.full(14, 300.0), 1.5]).sample(0)
+    assert AdaptiveRobustLassoCV(fallback=False).fit(data.X, data.y).get_support().all()
+
+
 def test_a_mostly_zero_response_keeps_its_mean():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 5))
