@@ -39,6 +39,14 @@ def fit():
     slow_down()
     RobustLasso().fit(X, y)
 
+def tune():
+    pauses = [0.35]
+    def slow_once(*arguments):
+        time.sleep(pauses.pop() if pauses else 0)
+        solve_path(*arguments)
+    _workspace.solve_path = slow_once
+    AdaptiveRobustLassoCV().fit(X, y)
+
 def compile_afresh():
     def double(x): return 2 * x
     compiled = _jit.announced(_jit.entry_point(double))
@@ -51,6 +59,7 @@ CASES = {
     "draws": "KnockoffFilter(RobustLasso(), n_draws=2, warn_if_empty=False).fit(X, y)",
     "one draw": "KnockoffFilter(RobustLasso(), warn_if_empty=False).fit(X, y)",
     "compiling": "compile_afresh()",
+    "tuning": "tune()",
     "threads": "joblib.Parallel(2, prefer='threads')([joblib.delayed(fit)()])",
     "processes": "joblib.Parallel(2, backend='multiprocessing')([joblib.delayed(fit)()])",
     "off": "os.environ['ROBUSTLASSO_PROGRESS'] = '0'; fit(); compile_afresh()",
@@ -60,6 +69,7 @@ SHOWN = {
     "path": r"Penalties .*\d/7 \[",
     "draws": r"Draws .*1/2 \[",
     "one draw": r"Converging .*\d+% \[",
+    "tuning": r"Tuning .*\d/\d \[",
     "compiling": re.escape(COMPILING),
 }
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "ROBUSTLASSO_PROGRESS"}
@@ -108,7 +118,7 @@ def test_a_terminal_shows_one_line_and_clears_it(on_terminal, case):
 
 def test_the_notice_comes_once_and_only_the_outer_bar_shows(on_terminal):
     assert on_terminal["compiling"].count(COMPILING) == 1
-    assert "Converging" not in on_terminal["draws"]
+    assert "Converging" not in on_terminal["draws"] + on_terminal["tuning"]
 
 
 @pytest.mark.parametrize("case", ["quick", "threads", "processes", "off"])

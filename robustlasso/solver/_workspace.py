@@ -65,7 +65,8 @@ class Workspace:
         self.block = Block(values=_NO_VALUES, rows=_NO_ROWS, starts=np.zeros(total + 1, np.int64))
         self._enlarge_block(1)
         slots = min(total, FIRST_SLOTS)
-        self.gram = make_gram(*np.empty((2, slots, slots)), np.empty(slots, np.int64), length)
+        products, factor = np.empty((2, slots, slots))
+        self.gram = make_gram(products, factor, np.empty(slots, np.int64), length)
 
     def run(self, path: Path, max_steps: int) -> None:
         """Fill in the results of `path`."""
