@@ -51,7 +51,7 @@ reproduce: $(VENV)/.installed ## Regenerate the stored studies in data/, or only
 	$(RUN) scripts/reproduce.py $(STUDIES)
 	$(RUN) scripts/readme_figure.py
 
-benchmark: $(BENCHMARK_VENV)/.installed ## Time the solver beside its peers, or only PARTS="speed growth waits"
+benchmark: $(BENCHMARK_VENV)/.installed ## Time the package beside its peers, or some of PARTS="tuning real speed paths growth waits"
 	$(ONE_THREAD) $(BENCHMARK_VENV)/bin/python -m benchmarks $(PARTS)
 
 lint: $(VENV)/.installed ## Check style and types

@@ -1,4 +1,4 @@
-"""Run the benchmarks, store their results in data/, and print them beside the targets."""
+"""Run the benchmarks, store their results in data/, and print them."""
 
 import datetime
 import os
@@ -10,11 +10,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import growth, speed, tasks
-from robustlasso.compendium.beyond.speed import against_targets
+from benchmarks import growth, paths, speed, tasks, tuning
+from robustlasso.compendium.beyond.speed import comparison
 from robustlasso.simulation import save_study
 
-PARTS = {"speed": speed.measure, "growth": growth.measure_growth, "waits": growth.measure_waits}
+PARTS = {
+    "tuning": tuning.measure,
+    "real": speed.measure_real,
+    "speed": speed.measure_simulated,
+    "paths": paths.measure,
+    "growth": growth.measure_growth,
+    "waits": growth.measure_waits,
+}
 PACKAGES = ("numpy", "scipy", "numba", "scikit-learn", "skglm", "celer", "adelie")
 
 
@@ -33,13 +40,16 @@ def main() -> None:
         "accuracy": tasks.ACCURACY,
     }
     folder = Path(__file__).resolve().parents[1] / "data"
+    for name in set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"There is no benchmark {name}. Choose from {', '.join(PARTS)}.")
     for name in sys.argv[1:] or PARTS:
-        if name not in PARTS:
-            sys.exit(f"There is no benchmark {name}. Choose from {', '.join(PARTS)}.")
         with threadpool_limits(1):
             frame = PARTS[name]()
+        if frame.empty:
+            print(f"The part {name} has no data, so its stored results stay.", file=sys.stderr)
+            continue
         save_study(frame, folder / f"benchmark_{name}", seed=0, settings=settings, digits=4)
-        print((against_targets(frame) if name == "speed" else frame).to_string())
+        print((comparison(frame) if "order" in frame else frame).to_string())
 
 
 main()

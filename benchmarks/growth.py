@@ -1,10 +1,9 @@
-"""How time and memory grow with the data, what self-tuning costs, and how long start-up takes."""
+"""How a fit's time and memory grow with the data, and how long start-up takes."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -12,9 +11,7 @@ import pandas as pd
 
 from benchmarks import tasks
 from benchmarks.solvers import ours
-from benchmarks.speed import median_seconds
-from robustlasso import AdaptiveRobustLassoCV
-from robustlasso.compendium.beyond.designs import paper_designs
+from benchmarks.timing import median_seconds, peak_bytes
 
 SIZES = [
     (200, 400),
@@ -44,30 +41,22 @@ def measure_growth() -> pd.DataFrame:
         fit = partial(ours, task, tasks.ACCURACY)
         coefs, _ = fit()
         seconds, one_pass = median_seconds([fit, partial(np.dot, task.y, task.X)])
-        tracemalloc.start()  # sees numba's allocations as well as numpy's
-        fit()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak = peak_bytes(fit)
         rows.append((n, p, np.count_nonzero(coefs), seconds, one_pass, peak, task.X.nbytes))
     columns = ["n", "p", "selected", "seconds", "pass_seconds", "peak_bytes", "data_bytes"]
     return pd.DataFrame(rows, columns=columns)
 
 
 def _seconds_in_new_process(code: str, cache: str) -> float:
-    timed = f"import time; start = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+    timed = f"import time; {code}; print(time.process_time())"
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     return float(subprocess.check_output([sys.executable, "-c", timed], env=environment))
 
 
 def measure_waits() -> pd.DataFrame:
-    """Return the seconds that start-up and a self-tuning fit take, a row for each run."""
+    """Return the seconds that start-up takes, a row for each run."""
     rows = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             rows += [(work, _seconds_in_new_process(code, cache)) for work, code in STARTS]
-    for design in paper_designs().values():
-        for seed in range(5):
-            data = design.sample(seed)
-            fit = partial(AdaptiveRobustLassoCV().fit, data.X, data.y)
-            rows.append(("AdaptiveRobustLassoCV at 200 by 400", median_seconds([fit])[0]))
     return pd.DataFrame(rows, columns=["work", "seconds"])

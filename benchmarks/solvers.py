@@ -8,6 +8,7 @@ import adelie
 import celer
 import numpy as np
 import skglm
+from scipy import sparse
 from skglm.datafits import Huber
 from skglm.penalties import L1
 from skglm.solvers import AndersonCD
@@ -20,6 +21,7 @@ from robustlasso._typing import FloatArray
 Solution = tuple[FloatArray, FloatArray]
 Solver = Callable[[Task, float], Solution]
 PATIENT = 100_000  # no solver is to stop for want of iterations
+GRAM_ENTRIES = 1_000_000  # on our larger X, which are wide, a Gram matrix only slows scikit-learn
 
 
 def _fit(estimator: Any, task: Task) -> Solution:
@@ -52,6 +54,10 @@ def with_scikit_learn(task: Task, tol: float) -> Solution:
     return _fit(linear_model.Lasso(task.lams[0], tol=tol, max_iter=PATIENT), task)
 
 
+def with_gram_matrix(task: Task, tol: float) -> Solution:
+    return _fit(linear_model.Lasso(task.lams[0], tol=tol, max_iter=PATIENT, precompute=True), task)
+
+
 def with_celer(task: Task, tol: float) -> Solution:
     return _fit(celer.Lasso(task.lams[0], tol=tol, max_iter=1000), task)
 
@@ -75,3 +81,13 @@ SOLVERS: dict[str, dict[str, Solver]] = {
     "huber": {"robustlasso": ours, "skglm": with_skglm},
     "pseudo_huber": {"robustlasso": ours},
 }
+
+
+def solvers_of(task: Task) -> dict[str, Solver]:
+    """Return those that have the task's loss and take its X."""
+    solvers, (n, p) = dict(SOLVERS[task.loss]), task.X.shape
+    if sparse.issparse(task.X):
+        solvers.pop("adelie", None)
+    elif task.loss == "squared" and n * p < GRAM_ENTRIES:
+        solvers["scikit-learn, Gram"] = with_gram_matrix
+    return solvers

@@ -1,33 +1,23 @@
 """Time to a fixed accuracy, for every solver that has the loss."""
 
-import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from benchmarks import tasks
-from benchmarks.solvers import SOLVERS, Solver
+from benchmarks.solvers import Solver, solvers_of
 from benchmarks.tasks import ACCURACY, Task
-from robustlasso.datasets import DataUnavailableError
+from benchmarks.timing import median_seconds
 
 TOLERANCES = np.logspace(-2, -16, 29)
 DATA_SETS, LARGE_DATA_SETS = 10, 3
-
-
-def median_seconds(calls: Sequence[Callable[[], object]], budget: float = 0.15) -> list[float]:
-    """Time calls in turn, so that a slow spell hits all alike: 3 to 25 rounds, within `budget`."""
-    rounds: list[list[float]] = []
-    while len(rounds) < 3 or (len(rounds) < 25 and np.sum(rounds) < budget * len(calls)):
-        rounds.append([])
-        for call in calls:
-            start = time.perf_counter()
-            call()
-            rounds[-1].append(time.perf_counter() - start)
-    return list(np.median(rounds, axis=0))
+LOSSES = {"Huber": "huber", "Squared": "squared"}
+# Of the largest penalty. Wheat and the sparse design would select nearly a column for each row.
+SHARE, WIDE_SHARE = 0.01, 0.1
 
 
 def _loosest_tolerance(solver: Solver, task: Task) -> tuple[float, float]:
@@ -39,7 +29,7 @@ def _loosest_tolerance(solver: Solver, task: Task) -> tuple[float, float]:
     raise RuntimeError(f"{solver.__name__} never came within {ACCURACY} of optimal.")
 
 
-def _works() -> Iterator[tuple[str, Task]]:
+def _simulated() -> Iterator[tuple[str, Task]]:
     for seed in range(DATA_SETS):
         for table in (2, 3, 4, 5):
             task = tasks.from_table(table, "LH", seed)
@@ -51,25 +41,43 @@ def _works() -> Iterator[tuple[str, Task]]:
             yield f"Huber, 2000 by 4000{suffix}", tasks.from_table(3, "LH", seed, 2000, 4000, s)
             yield f"Squared, 2000 by 4000{suffix}", tasks.from_table(1, "L", seed, 2000, 4000, s)
         yield "Huber path, 200 by 400", tasks.as_path(tasks.from_table(3, "LH", seed))
-    try:
-        yield "Huber path, riboflavin", tasks.riboflavin()
-    except DataUnavailableError as error:
-        print(f"The riboflavin path is left out. {error}", file=sys.stderr)
+    X, y = tasks.sparse_data()
+    for label, loss in LOSSES.items():
+        yield f"{label}, sparse", tasks.single_fit(X, y, loss, WIDE_SHARE)
 
 
-def measure() -> pd.DataFrame:
+def _real() -> Iterator[tuple[str, Task]]:
+    for name, X, y in tasks.real_data():
+        share = WIDE_SHARE if name == "wheat" else SHARE
+        for label, loss in LOSSES.items():
+            yield f"{label}, {name}", tasks.single_fit(X, y, loss, share)
+        if name == "riboflavin":
+            yield f"Huber path, {name}", tasks.as_path(Task(X, y, "huber", 2.0, np.ones(1)))
+
+
+def measure_simulated() -> pd.DataFrame:
+    return _measure(_simulated())
+
+
+def measure_real() -> pd.DataFrame:
+    return _measure(_real())
+
+
+def _measure(works: Iterator[tuple[str, Task]]) -> pd.DataFrame:
     """Return a row for each work, data set, solver and memory order of X."""
     rows = []
-    for data_set, (work, task) in enumerate(_works()):
+    for data_set, (work, task) in enumerate(works):
         print(work, flush=True)
         calls, labels = [], []
-        orders = {"C": replace(task, X=task.X.copy("C")), "F": replace(task, X=task.X.copy("F"))}
-        for name, solver in SOLVERS[task.loss].items():
+        orders = {"F": task}
+        if not sparse.issparse(task.X):
+            orders = {order: replace(task, X=task.X.copy(order)) for order in "CF"}
+        for name, solver in solvers_of(task).items():
             tol, violation = _loosest_tolerance(solver, orders["F"])
             for order, ordered in orders.items():
                 calls.append(partial(solver, ordered, tol))
                 labels.append((work, data_set, name, order, tol, violation))
-        one_pass = median_seconds([partial(np.dot, task.y, orders["F"].X)])[0]
+        one_pass = median_seconds([partial(orders["F"].X.T.dot, task.y)])[0]
         times = median_seconds(calls)
         rows += [(*label, seconds, one_pass) for label, seconds in zip(labels, times, strict=True)]
     columns = ["work", "data_set", "solver", "order", "tol", "violation", "seconds", "pass_seconds"]

@@ -1,21 +1,25 @@
 """The problems that are timed, and a check of their solutions that shares no code with a solver."""
 
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse, stats
 
-from robustlasso._typing import FloatArray
-from robustlasso.datasets import load_riboflavin
+from robustlasso._typing import FloatArray, MatrixLike
+from robustlasso.datasets import DATASET_NAMES, DataUnavailableError, load_dataset
 from robustlasso.paper import table_methods, table_scenario
 
 ACCURACY = 1e-4
+HUBER_CORNER = 1.345  # in robust standard deviations of y
 
 
 @dataclass(frozen=True)
 class Task:
     """One objective, with an intercept and no standardisation, at one penalty or along a path."""
 
-    X: FloatArray
+    X: MatrixLike
     y: FloatArray
     loss: str
     robustness: float
@@ -33,6 +37,11 @@ class Task:
         missed = np.where(coefs == 0, np.abs(pull) - 1, np.abs(pull - np.sign(coefs)))
         return float(max(missed.max(), np.abs(scores.mean(axis=1) / self.lams).max()))
 
+    def largest_lam(self) -> float:
+        """Return about the least penalty that selects nothing."""
+        score = self.score(self.y - np.median(self.y))
+        return float(np.abs((score - score.mean()) @ self.X).max() / self.y.size)
+
 
 def from_table(table: int, method: str, seed: int, n: int = 200, p: int = 400, s: int = 20) -> Task:
     """Return a table's fit; at another size, its penalty is scaled by √(log p / n)."""
@@ -46,11 +55,34 @@ def from_table(table: int, method: str, seed: int, n: int = 200, p: int = 400, s
 
 def as_path(task: Task) -> Task:
     """Return the task at 100 penalties, from about the empty model to a hundredth of that."""
-    score = task.score(task.y - np.median(task.y))
-    largest = np.abs((score - score.mean()) @ task.X).max() / task.y.size
-    return replace(task, lams=largest * np.geomspace(1, 0.01, 100))
+    return replace(task, lams=task.largest_lam() * np.geomspace(1, 0.01, 100))
 
 
-def riboflavin() -> Task:
-    X, y = (frame.to_numpy() for frame in load_riboflavin(return_X_y=True))
-    return as_path(Task((X - X.mean(axis=0)) / X.std(axis=0), y, "huber", 2.0, np.ones(1)))
+def single_fit(X: MatrixLike, y: FloatArray, loss: str, share: float) -> Task:
+    """Return the Huber or squared-loss fit at a `share` of the largest penalty."""
+    corner = HUBER_CORNER * stats.median_abs_deviation(y, scale="normal")
+    task = Task(X, y, loss, 1 / corner if loss == "huber" else 0.0, np.ones(1))
+    return replace(task, lams=np.array([share * task.largest_lam()]))
+
+
+def standardized(X: FloatArray) -> FloatArray:
+    spread = X.std(axis=0)
+    return np.ascontiguousarray((X - X.mean(axis=0)) / np.where(spread > 0, spread, 1.0))
+
+
+def real_data() -> Iterator[tuple[str, FloatArray, FloatArray]]:
+    """Yield the name, standardised columns and response of each real data set that can be had."""
+    for name in DATASET_NAMES:
+        try:
+            X, y = load_dataset(name, return_X_y=True)
+        except DataUnavailableError as error:
+            print(f"{name} is left out. {error}", file=sys.stderr)
+        else:
+            yield name, standardized(X.to_numpy()), y.to_numpy()
+
+
+def sparse_data() -> tuple[MatrixLike, FloatArray]:
+    """Return 20,000 rows of 50,000 columns, 0.1% of them filled and 500 true, with t errors."""
+    rng = np.random.default_rng(0)
+    X = sparse.random(20_000, 50_000, 0.001, "csc", random_state=rng, data_rvs=rng.standard_normal)
+    return X, X[:, :500] @ np.full(500, 3.0) + rng.standard_t(3, 20_000)

@@ -39,9 +39,13 @@ def self_tuned():
 
 
 def timings():
-    measured = speed.against_targets(stored("benchmark_speed"))["measured"]
-    yield f"{measured['Huber, tables 2 to 5, geometric mean']:.0f} times as fast as skglm"
-    yield f"{measured['Squared, table 1']:.1f} times as fast as scikit-learn"
+    tuning = speed.tuning_times(stored("benchmark_tuning"))
+    real, largest = tuning[tuning["real"]], tuning.loc[tuning["n"].idxmax()]
+    yield f"On {len(real)} real data sets"
+    yield f"{speed.span(real['seconds'])} seconds, or {speed.span(real['ratio'])} times as long"
+    yield f"{largest['seconds']:.1f} seconds against {largest['lasso_cv_seconds']:.1f}"
+    fits = speed.single_fits(stored("benchmark_real"))
+    yield f"{speed.span(fits['Huber', 'speed-up'])} times as fast as skglm"
     waits = stored("benchmark_waits").groupby("work")["seconds"].median()
     yield f"about {waits['Import and first fit ever, with compilation']:.0f} seconds"
 

@@ -1,26 +1,22 @@
 """Summaries of the timings that ``make benchmark`` stores."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean
 
-__all__ = ["against_targets", "comparison", "milliseconds"]
+__all__ = [
+    "comparison",
+    "listed",
+    "milliseconds",
+    "path_times",
+    "single_fits",
+    "span",
+    "tuning_times",
+]
 
 OURS = "robustlasso"
-TABLES = (2, 3, 4, 5)
-# How many times faster than the fastest peer we set out to be.
-TARGETS = {f"Huber, table {table}": 4.0 for table in TABLES} | {
-    "Squared, table 1": 1.5,
-    "Huber, 2000 by 4000": 3.0,
-    "Squared, 2000 by 4000": 2.0,
-    "Huber path, 200 by 400": 8.0,
-    "Huber path, riboflavin": 8.0,
-}
-WAIT_TARGETS = {
-    "Import and first fit ever, with compilation": 15.0,
-    "Import and first fit in a later process": 2.0,
-    "AdaptiveRobustLassoCV at 200 by 400": 0.5,
-}
-MEAN_HUBER_TARGET, PSEUDO_HUBER_LIMIT = 8.0, 1.3
 
 
 def _by_data_set(timings: pd.DataFrame) -> pd.DataFrame:
@@ -58,22 +54,41 @@ def comparison(timings: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def against_targets(timings: pd.DataFrame) -> pd.DataFrame:
-    """Return each target of speed, the figure measured, and whether it is met."""
-    speed_up, ours = comparison(timings)["speed-up"], milliseconds(timings)[OURS]
-    targets = {work: target for work, target in TARGETS.items() if work in speed_up}
-    mean = float(np.exp(np.log(speed_up[[f"Huber, table {t}" for t in TABLES]]).mean()))
-    measured = {"Huber, tables 2 to 5, geometric mean": (mean, MEAN_HUBER_TARGET)}
-    measured |= {work: (speed_up[work], target) for work, target in targets.items()}
-    rows = {
-        work: (value, f"at least {target:g}", value >= target)
-        for work, (value, target) in measured.items()
-    }
-    worst = max(ours[f"Pseudo-Huber, table {t}"] / ours[f"Huber, table {t}"] for t in TABLES)
-    limit = f"at most {PSEUDO_HUBER_LIMIT:g}"
-    rows["Pseudo-Huber time over Huber's, worst table"] = (
-        worst,
-        limit,
-        worst <= PSEUDO_HUBER_LIMIT,
+def single_fits(timings: pd.DataFrame) -> pd.DataFrame:
+    """Return the `comparison` of works named "loss, data set", with a row for each data set."""
+    table = comparison(timings)
+    table.index = table.index.str.split(", ", expand=True)
+    huber = table.loc["Huber", ["ours (ms)", "speed-up"]]
+    squared = table.loc["Squared", ["ours (ms)", "speed-up", "fastest peer"]]
+    return pd.concat({"Huber": huber, "Squared": squared}, axis=1)
+
+
+def tuning_times(tuning: pd.DataFrame) -> pd.DataFrame:
+    """Add our time over LassoCV's, and our peak memory in megabytes and in copies of X."""
+    return tuning.assign(
+        size=[f"{n:,} by {p:,}" for n, p in zip(tuning["n"], tuning["p"], strict=True)],
+        ratio=tuning["seconds"] / tuning["lasso_cv_seconds"],
+        megabytes=tuning["peak_bytes"] / 1e6,
+        copies=tuning["peak_bytes"] / tuning["data_bytes"],
     )
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["measured", "target", "met"])
+
+
+def path_times(paths: pd.DataFrame) -> pd.DataFrame:
+    """Return, for each signal and solver, the geometric mean time and its ratio to lasso_path's."""
+    table = paths.groupby(["signal", "solver"], sort=False).agg(
+        seconds=("seconds", gmean), selected=("selected", "mean"), violation=("violation", "max")
+    )
+    peer = table["seconds"].xs("lasso_path", level="solver")
+    table.insert(1, "ratio", table["seconds"].div(peer, level="signal"))
+    return table.assign(selected=table["selected"].round().astype(int))
+
+
+def span(values: pd.Series) -> str:
+    """Return "least to greatest", each to two significant digits."""
+    return " to ".join(f"{float(f'{end:.2g}'):g}" for end in (values.min(), values.max()))
+
+
+def listed(names: Iterable[str]) -> str:
+    """Return "a, b and c", or "none" if there are no names."""
+    *others, last = list(names) or ["none"]
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from robustlasso.compendium.beyond.speed import comparison
+from robustlasso.compendium.beyond.speed import comparison, listed, path_times, single_fits, span
 
 
 def test_we_are_compared_with_the_fastest_peer_in_its_better_memory_order():
@@ -21,3 +21,35 @@ def test_we_are_compared_with_the_fastest_peer_in_its_better_memory_order():
     result = comparison(pd.DataFrame(rows, columns=columns)).loc["work"]
     assert result["fastest peer"] == "quick"
     assert list(result[["ours (ms)", "passes", "speed-up", "se"]]) == pytest.approx([2000, 4, 4, 0])
+
+
+def test_each_data_set_gets_a_row_with_both_losses():
+    seconds = {"Huber, b": 8, "Squared, b": 2, "Huber path, b": 99, "Huber, a": 5, "Squared, a": 3}
+    rows = [
+        (work, 0, solver, "F", value, 1.0)
+        for work, of_peer in seconds.items()
+        for solver, value in (("robustlasso", 1.0), ("peer", of_peer))
+    ]
+    columns = ["work", "data_set", "solver", "order", "seconds", "pass_seconds"]
+    table = single_fits(pd.DataFrame(rows, columns=columns)).xs("speed-up", axis=1, level=1)
+    assert list(table.index) == ["b", "a"]
+    assert table.to_numpy().ravel() == pytest.approx([8, 2, 5, 3])
+
+
+def test_a_path_is_compared_with_lasso_path_on_the_same_signal():
+    seconds = {
+        ("weak", "lasso_path"): [1, 4],
+        ("weak", "ours"): [4, 9],
+        ("strong", "lasso_path"): [1, 1],
+        ("strong", "ours"): [5, 5],
+    }
+    rows = [(*key, value, 7, value / 10) for key, values in seconds.items() for value in values]
+    columns = ["signal", "solver", "seconds", "selected", "violation"]
+    table = path_times(pd.DataFrame(rows, columns=columns))
+    assert list(table["ratio"]) == pytest.approx([1, 3, 1, 5])
+    assert table.loc[("weak", "ours"), "violation"] == 0.9
+
+
+def test_phrases():
+    assert span(pd.Series([3.0, 0.01234, 127.0])) == "0.012 to 130"
+    assert [listed(names) for names in ("", "a", "abc")] == ["none", "a", "a, b and c"]
