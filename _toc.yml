@@ -25,6 +25,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: notebooks/self_tuning
+      - file: notebooks/noise
       - file: notebooks/riboflavin
       - file: notebooks/speed
   - caption: Use it

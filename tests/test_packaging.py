@@ -73,6 +73,5 @@ print(*{"robustlasso.compendium"} & sys.modules.keys())
 
 def test_a_file_lists_public_names_unless_its_own_name_starts_with_an_underscore():
     files = [file for file in (ROOT / "robustlasso").rglob("*.py") if file.stem != "__init__"]
-    files = [file for file in files if "compendium" not in file.parts]
     listing = {file for file in files if "\n__all__ = " in file.read_text(encoding="utf-8")}
     assert listing == {file for file in files if not file.name.startswith("_")}
