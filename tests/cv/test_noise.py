@@ -80,6 +80,13 @@ def test_a_constant_spread_leaves_the_fit_as_it_is(errors):
     assert_array_equal(fit.coef_, AdaptiveRobustLassoCV(noise="constant").fit(data.X, data.y).coef_)
 
 
+def test_rounding_errors_are_not_taken_for_noise():
+    whole_numbers = np.round(3 * X[:, :3])
+    fit = AdaptiveRobustLassoCV(loss="squared").fit(whole_numbers, whole_numbers @ [0.1, 70, 3])
+    assert fit.scale_summary().empty
+    assert_allclose(fit.coef_, [0.1, 70, 3])
+
+
 def test_constant_leaves_the_stage_out_and_no_refit_leaves_out_the_weights():
     fit = AdaptiveRobustLassoCV(noise="constant").fit(X, y)
     assert fit.scale_summary().empty and not fit.used_weights_

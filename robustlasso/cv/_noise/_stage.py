@@ -11,8 +11,10 @@ from robustlasso.cv._noise._likelihood import common_scale, scale_loss
 from robustlasso.cv._noise._model import ScaleModel
 from robustlasso.cv._noise._report import NoiseReport
 from robustlasso.cv._noise._search import ScaleSearch
+from robustlasso.cv._scales import spread
 
 NOISES = ("auto", "constant")
+ROUNDING = 1e-8  # residuals this small beside y are the arithmetic's, and have no scale to learn
 SUPPORT = 1.0  # standard errors by which the scale models must beat a constant on held-out rows
 
 
@@ -70,7 +72,9 @@ def learn_noise(folds: Folds, fold_fits: list[Fits]) -> Noise:
     parts, residuals = folds.map(modelled, fold_fits), folds.pooled(fold_fits)
     scale = folds.held_out([part.scale for part in parts])
     levels = [common_scale(residuals / s, folds.test_counts) for s in (1.0, scale)]
-    if min(levels) == 0:
+    if min(levels) == 0 or levels[0] <= ROUNDING * spread(
+        folds.whole.problem.y, folds.whole.counts
+    ):
         return constant_noise(folds, fold_fits)
     gain = scale_loss(residuals, levels[0]) - scale_loss(residuals, levels[1] * scale)
     if not folds.mean(gain) > SUPPORT * folds.standard_error(gain):
