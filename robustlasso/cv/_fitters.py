@@ -9,13 +9,14 @@ from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.cv._anchors import Anchor, row_chunks
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._target import Mean
-from robustlasso.losses import Loss
+from robustlasso.losses import SQUARED, Loss
 from robustlasso.solver._problem import Problem, RegularizationPath
 from robustlasso.solver._solver import Solver
 
 # Held-out errors are far noisier than a fit at this tolerance, as a multiple of the final fit's.
 FOLD_TOLERANCE_FACTOR, LOOSEST_FOLD_TOLERANCE = 1e5, 1e-3
-# Without a penalty, a tolerance is a share of something about this many times smaller.
+# Without a penalty, a tolerance is a share of something about this many times smaller, if a
+# robust loss caps the scores. The squared loss's are as large as y, however small the noise.
 UNPENALIZED_SLACK = 100.0
 LARGE_BLOCK = 1_000_000  # the folds keep their copies of columns between calls, up to this size
 # A step is trusted while it moves the fitted values by this share of a typical residual, or of
@@ -45,7 +46,8 @@ class Accuracy:
         return Fits(path.coefs, path.intercepts, residuals)
 
     def solve_freely(self, solver: Solver) -> "Fits":
-        return self.solve(solver, np.zeros(1), UNPENALIZED_SLACK)
+        slack = UNPENALIZED_SLACK if solver.workspace.rows.loss != SQUARED else 1.0
+        return self.solve(solver, np.zeros(1), slack)
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,16 @@ def test_a_rare_column_with_a_large_effect_is_selected_at_the_reported_penalty(s
     assert_array_equal(at_choice.fit(X, data.y + 15 * rare).get_support(), fit.get_support())
 
 
+@pytest.mark.parametrize("loss", ["squared", "pseudo_huber"])
+def test_refits_are_solved_more_finely_than_noise_that_is_small_beside_the_signal(loss):
+    data = DESIGN.sample(0)
+    fit = AdaptiveRobustLassoCV(loss=loss, scoring="squared_error").fit(
+        X, 3e3 * X @ data.coef + data.noise
+    )
+    assert_array_equal(fit.get_support(), data.coef != 0)
+    assert fit.cv_results_["mean_error"].min() < 1.04 * data.noise.var()
+
+
 def test_rare_columns_do_not_lure_the_penalty_down(real_data):
     X, y = real_data("ames")
     fit = RobustLassoCV().fit(X, y)

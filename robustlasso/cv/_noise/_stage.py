@@ -14,7 +14,7 @@ from robustlasso.cv._noise._search import ScaleSearch
 from robustlasso.cv._scales import spread
 
 NOISES = ("auto", "constant")
-ROUNDING = 1e-8  # residuals this small beside y are the arithmetic's, and have no scale to learn
+ROUNDING = 1e-5  # residuals this small beside y come from the folds' tolerance, not from noise
 SUPPORT = 1.0  # standard errors by which the scale models must beat a constant on held-out rows
 
 
