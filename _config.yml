@@ -32,7 +32,6 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.autosummary
     - numpydoc
-    - sphinx_proof
     - sphinx-mathjax-offline
   local_extensions:
     build_hooks: book/_ext
