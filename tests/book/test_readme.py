@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from robustlasso.compendium.beyond import self_tuning, speed
+from robustlasso.compendium.beyond.designs import ERRORS, SPREADS
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import load_study
 
@@ -38,6 +39,17 @@ def self_tuned():
     yield f"{100 * (worst['ratio'] - 1):.0f} ± {100 * worst['ratio_se']:.0f}% above"
 
 
+def unequal_spread():
+    names = [f"{name}, {law}" for name in SPREADS for law in ERRORS if SPREADS[name]]
+    ours = stored("noise").query(f"method == '{self_tuning.OURS}' and quantity == 'l2'")
+    worst = ours.set_index("scenario").loc[names].sort_values("ratio").iloc[-1]
+    yield f"at most {worst['ratio']:.2f} ± {worst['ratio_se']:.2f} times"
+    yield f"in {len(names)} further designs"
+    real = stored("real_noise")
+    yield f"covers {real['coverage'].min():.0%} to {real['coverage'].max():.0%}"
+    yield "kept its weights" if real["weighted"].any() else "refused its weights every time"
+
+
 def timings():
     tuning = speed.tuning_times(stored("benchmark_tuning"))
     real, largest = tuning[tuning["real"]], tuning.loc[tuning["n"].idxmax()]
@@ -50,7 +62,7 @@ def timings():
     yield f"about {waits['Import and first fit ever, with compilation']:.0f} seconds"
 
 
-@pytest.mark.parametrize("phrases", [reproduction, self_tuned, timings])
+@pytest.mark.parametrize("phrases", [reproduction, self_tuned, unequal_spread, timings])
 def test_figures_are_current(phrases):
     text = " ".join(README.split())
     assert not [phrase for phrase in phrases() if phrase not in text]

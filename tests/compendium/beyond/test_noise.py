@@ -33,6 +33,7 @@ def test_the_stored_results_are_what_the_code_gives(name):
 def test_so_are_those_on_real_data(real_data):
     fresh = assess(*real_data("topgear"))
     stored = load_study(DATA / "real_noise")[0].set_index("data").loc["topgear"]
+    assert fresh.pop("driver") == stored.pop("driver")
     assert fresh == pytest.approx(stored.to_dict(), rel=5e-3)
 
 
@@ -40,12 +41,14 @@ def test_the_skewed_errors_have_mean_zero():
     assert ERRORS["skewed"].stats("ms") == pytest.approx((0, np.sqrt(2)))
 
 
-def test_under_normal_errors_the_oracle_is_nearly_weighted_least_squares():
-    design = spread_designs()["two columns, normal"]
-    data = design.sample(0)
-    support, weights = data.coef != 0, true_scale(design, data.X) ** -2
-    told = sm.WLS(data.y, sm.add_constant(data.X[:, support]), weights).fit()
-    assert np.abs((oracle(design, data)[support] - told.params[1:]) / told.bse[1:]).max() < 0.3
+def test_under_normal_errors_the_oracle_is_as_precise_as_weighted_least_squares():
+    design, errors = spread_designs()["two columns, normal"], []
+    for data in map(design.sample, range(40)):
+        support, weights = data.coef != 0, true_scale(design, data.X) ** -2
+        told = sm.WLS(data.y, sm.add_constant(data.X[:, support]), weights).fit().params[1:]
+        errors.append([oracle(design, data)[support], told] - data.coef[support])
+    ours, theirs = np.linalg.norm(errors, axis=2).mean(axis=0)
+    assert ours == pytest.approx(theirs, rel=0.05)
 
 
 def test_the_figure_shows_the_stored_ratios():
