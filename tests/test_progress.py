@@ -50,6 +50,7 @@ def tune():
 def compile_afresh():
     def double(x): return 2 * x
     compiled = _jit.announced(_jit.entry_point(double))
+    compiled._cache.disable()  # a kernel would find the last run of this test in its cache
     return compiled(1), compiled(2)
 """
 CASES = {
