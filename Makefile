@@ -63,7 +63,7 @@ test-exercises: $(VENV)/.installed ## Do each chapter's exercises, and check the
 	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(RUN) -m pytest -q -m exercise tests/book $(WORKERS)
 
 test-site: $(VENV)/.installed ## Test the built book, and the chapters in JupyterLab, in Chromium
-	$(RUN) -m pytest -q -m site tests/site
+	$(RUN) -m pytest -q -m site tests/site $(WORKERS)
 
 test-install: $(VENV)/.installed ## Install the last commit into empty environments and use it
 	$(ONE_THREAD) $(RUN) -m pytest -q -m install tests/install
