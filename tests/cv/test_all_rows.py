@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso.compendium.beyond.expectiles import Fan
-from robustlasso.cv._all_rows import by_criterion
+from robustlasso.cv._all_rows import by_criterion, find_on_all_rows
 from robustlasso.datasets import RegressionDesign
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import repetition_rng
@@ -114,6 +114,17 @@ def test_a_choice_whose_fit_to_all_rows_goes_astray_is_made_again():
     larger = model.cv_results_["lam"][model.best_index_ - 1]
     astray = RobustLasso(larger, robustness=model.robustness_, penalty="mcp").fit(data.X, data.y)
     assert np.linalg.norm(astray.coef_ - data.coef) > 10 * np.linalg.norm(model.coef_ - data.coef)
+
+
+@pytest.mark.parametrize(("rivals_multiple", "stands"), [(1.5, False), (2.9, False), (3.1, True)])
+def test_a_choice_on_all_rows_must_cut_the_held_out_error_to_a_third(rivals_multiple, stands):
+    model = RobustLassoCV(penalty="mcp")
+    search = model._calibrate(DATA.X, DATA.y, None, {"groups": None}).search
+    model.fit(DATA.X, DATA.y)
+    grids = {model.robustness_: model.lam_ * np.array([20.0, 1.0])}
+    found = find_on_all_rows(search, grids, [np.full(60, np.inf)])
+    errors = search.target.errors(search.folds.pooled(found.fold_fits))
+    assert (find_on_all_rows(search, grids, [rivals_multiple * errors]) is not None) == stands
 
 
 def best(*fits):

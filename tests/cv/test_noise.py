@@ -17,6 +17,7 @@ from robustlasso.cv._fitters import Accuracy
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._noise import _stage, _weighting
 from robustlasso.cv._noise._likelihood import common_scale
+from robustlasso.cv._noise._rescaled import Rescaled
 from robustlasso.cv._pilot import lasso_pilot
 from robustlasso.cv._scales import Scales
 from robustlasso.cv._search import Search
@@ -24,6 +25,7 @@ from robustlasso.cv._select import select
 from robustlasso.cv._settings import Settings
 from robustlasso.cv._target import Mean
 from robustlasso.datasets import RegressionDesign
+from robustlasso.losses import Loss
 from robustlasso.paper import table_scenario
 from robustlasso.solver._problem import Problem
 
@@ -138,34 +140,46 @@ def test_weights_are_refused_when_the_mean_is_not_linear():
     assert_array_equal(fit.coef_, AdaptiveRobustLassoCV(noise="constant").fit(data.X, curved).coef_)
 
 
-def test_no_scale_or_weight_has_seen_the_rows_that_it_is_scored_on(monkeypatch):
-    # The verdicts and the corner come from all held-out rows, as a grid and its scales do.
-    monkeypatch.setattr(_weighting, "WORSE", np.inf)
-    monkeypatch.setattr(_weighting, "CHANCE", np.inf)
+def stages(response):
+    """Return the noise and the weighting at fixed tuning, of which fold 0 holds out 60 rows."""
+    settings = Settings.of(RobustLassoCV(lams=[0.2], robustness=0.5))
+    problem = Problem(X, response, None, fit_intercept=True, standardize=True)
+    folds = Folds.of(problem, np.ones(40), list(KFold(5).split(X)), None)
+    target = Mean("pseudo_huber", "squared_error", Scales(2.0, 9.0))
+    search = Search(folds, target, Accuracy(1e-3, 1000))
+    selection = select(search, settings, lasso_pilot(search, settings), weight_floor=0, refit=True)
+    noise = _stage.learn_noise(folds, selection.fold_fits)
+    flags = {"fell_back": False, "keep_columns": False, "of_mean": True}
+    return noise, _weighting.weigh(search, selection, noise, selection.fold_fits, **flags)
+
+
+@pytest.mark.parametrize("stage", [0, 1], ids=["scale", "weights"])
+def test_no_scale_or_weight_has_seen_the_observations_that_it_is_scored_on(stage, monkeypatch):
+    # The Huber threshold comes from all held-out observations, as a grid and its scales do.
     monkeypatch.setattr(Scales, "of", lambda *_: Scales(1.0, 6.0))
-    settings, first, seen = Settings.of(RobustLassoCV(lams=[0.2], robustness=0.5)), slice(60), []
-    for response in (y, np.r_[y[:60] + 0.5 * X[:60, 20], y[60:]]):
-        problem = Problem(X, response, None, fit_intercept=True, standardize=True)
-        folds = Folds.of(problem, np.ones(40), list(KFold(5).split(X)), None)
-        target = Mean("pseudo_huber", "squared_error", Scales(2.0, 9.0))
-        search = Search(folds, target, Accuracy(1e-3, 1000))
-        selection = select(
-            search, settings, lasso_pilot(search, settings), weight_floor=0, refit=True
-        )
-        noise = _stage.learn_noise(folds, selection.fold_fits)
-        weighting = _weighting.weigh(
-            search,
-            selection,
-            noise,
-            selection.fold_fits,
-            fell_back=False,
-            keep_columns=False,
-            of_mean=True,
-        )
-        part = weighting.parts[0]
-        seen.append(np.r_[noise.parts[0].scale, part.scale, response - part.residuals])
-        assert np.ptp(np.log(part.scale[first])) > 2
-    assert_allclose(*seen, atol=1e-9)
+    changed = np.r_[y[0] + 3 * np.exp(X[0, 9]), y[1:]]
+    before, after = stages(y)[stage], stages(changed)[stage]
+    assert np.ptp(np.log(before.parts[0].scale[:60])) > 2
+    assert_array_equal(after.parts[0].scale, before.parts[0].scale)
+    assert_array_equal(after.parts[0].coef, before.parts[0].coef)
+    assert after.parts[0].intercept == before.parts[0].intercept
+    # Its fold's other residuals are divided by that fold's scale, which did not move.
+    assert_array_equal(after.report.standardized[1:60], before.report.standardized[1:60])
+    # The control: the folds that train on it, and the model of all observations, do move.
+    assert np.abs(after.parts[1].scale / before.parts[1].scale - 1).max() > 1e-3
+    assert np.abs(after.report.model(X) / before.report.model(X) - 1).max() > 1e-3
+
+
+def test_the_optimism_turns_residuals_into_leave_one_out_residuals():
+    scale, selected = np.exp(X[:, 9] / 2), COEF != 0
+    problem = Problem(X, y, None, fit_intercept=True, standardize=True)
+    whole = Folds.of(problem, np.ones(40), list(KFold(5).split(X)), None).whole
+    rescaled, target = Rescaled(whole, selected, scale), Mean("squared", "squared_error", None)
+    fit = rescaled.solve(Loss("squared"), target, Accuracy(1e-10, 1000))
+    coef, intercept = rescaled.in_source(fit)
+    reference = sm.OLS(y / scale, sm.add_constant(X[:, selected]) / scale[:, None]).fit()
+    left_out = scale * reference.get_influence().resid_press
+    assert_allclose(y - X @ coef - intercept + rescaled.optimism(fit), left_out, atol=1e-6)
 
 
 @pytest.mark.parametrize("errors", ["normal", "t", exponential])

@@ -16,6 +16,7 @@ from robustlasso.cv._fitters import Accuracy, Candidates
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._paths import LassoPath, RefittedPath
 from robustlasso.cv._pilot import given_pilot, lasso_pilot
+from robustlasso.cv._refit import _precision
 from robustlasso.cv._rules import choose
 from robustlasso.cv._scales import Scales, adaptive_corner
 from robustlasso.cv._search import Search, Surface
@@ -23,6 +24,7 @@ from robustlasso.cv._select import select
 from robustlasso.cv._settings import Settings
 from robustlasso.cv._target import Mean
 from robustlasso.datasets import RegressionDesign
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 
 N, P = 100, 12
@@ -150,3 +152,13 @@ def test_the_corner_solves_its_equation_however_wild_some_residuals_are(seed, n,
 
 def test_there_is_no_corner_when_almost_all_residuals_are_zero():
     assert adaptive_corner(np.r_[1.0, 2.0, np.zeros(98)], np.ones(100), 100) == 0
+
+
+def test_a_few_residuals_near_zero_do_not_vouch_for_a_sharp_loss():
+    # Three residuals of 100 lie within the sharp loss's threshold, and carry all its curvature.
+    residuals, folds = np.r_[np.zeros(3), np.resize([1.0, -1.0], N - 3)], search_of(X, y).folds
+    sharp, wide = Loss("huber", 50.0), Loss("huber", 0.1)
+    inside = np.abs(residuals) < 0.02
+    expected = (inside.mean() - sem(inside)) / (0.02 * np.sqrt(0.97))
+    assert _precision(folds, sharp, residuals) == pytest.approx(expected)
+    assert expected < _precision(folds, wide, residuals) < inside.mean() / 0.02
