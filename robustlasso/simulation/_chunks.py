@@ -152,13 +152,13 @@ def read_folder(folder: Path, *, repair: bool = False) -> list[Chunk]:
     return chunks
 
 
-def written_by(folder: Path) -> tuple[str, Name, int] | None:
+def written_by(folder: Path) -> tuple[str | None, Name, int | None]:
     """Return the package version, scenario and seed that a folder's first readable file states."""
     for path in sorted(folder.glob("*.json")):
         with suppress(ValueError, KeyError, TypeError):
             content = json.loads(path.read_text(encoding="utf-8"))["content"]
             return content["package_version"], plain_name(content["scenario"]), content["seed"]
-    return None
+    return None, None, None
 
 
 def load_chunks(store: str | os.PathLike[str]) -> pd.DataFrame:

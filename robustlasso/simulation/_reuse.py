@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeAlias
 
+from robustlasso._version import __version__
 from robustlasso.simulation._chunks import Chunk, read_folder, written_by
 from robustlasso.simulation._seeds import Name
 
@@ -16,13 +17,13 @@ Folders: TypeAlias = dict[Path, list[Chunk]]
 
 # Allows for another processor's rounding, and is far below any Monte Carlo error.
 _RELATIVE_TOLERANCE = 1e-9
-# This release had other fingerprints, so only the outcome can tell what its folders hold. They
-# get more probes, also because its workers could fill part of a folder from outdated code.
-_UNRECOGNISED_RELEASE = "0.1.0"
+# Each release has other fingerprints, so only the outcome can tell what its folders hold. They
+# get more probes, also because the workers of 0.1.0 could fill part of one from outdated code.
 _EXTRA_PROBES = 10
-# Its solver may have stopped at another point within the same tolerance.
+# Another release's solver may have stopped at another point within the same tolerance.
 _RELEASE_TOLERANCE = 1e-6
-# An empty file FINGERPRINT.adopted ties such a folder to the first study that passed its check.
+# A file FINGERPRINT.adopted, holding the version that wrote it, ties such a folder to the first
+# study that passed its check.
 _ADOPTED = ".adopted"
 
 
@@ -42,13 +43,14 @@ def choose_folders(
         first, stored = first_folders[name], known[name] | released[name]
         # Two old folders that both pass differ in something that the check does not see.
         if released[name] and len(passed) == 1 and not unchecked:
+            version, _, _ = written_by(passed[0])
             warnings.warn(
                 f"Scenario {name!r} continues from {passed[0]}, stored by robustlasso "
-                f"{_UNRECOGNISED_RELEASE}: {len(probed[name][passed[0]])} of its repetitions were "
+                f"{version}: {len(probed[name][passed[0]])} of its repetitions were "
                 "computed again and agree. If the study has changed since, give a `key`.",
                 stacklevel=3,
             )
-            (passed[0] / f"{first.name}{_ADOPTED}").touch()
+            (passed[0] / f"{first.name}{_ADOPTED}").write_text(__version__, encoding="utf-8")
         elif released[name] or not passed:
             chosen[name] = _next_version(first, known[name]), []
             continue
@@ -106,13 +108,14 @@ def _versions(first: Path) -> list[Path]:
 
 
 def _released(first: Path, scenario: Name, seed: int) -> Folders:
-    """Read the earlier release's folders of this scenario and seed that no study has adopted."""
-    return _read(
-        folder
-        for folder in first.parent.glob(f"{first.name.rpartition('-')[0]}-*")
-        if written_by(folder) == (_UNRECOGNISED_RELEASE, scenario, seed)
-        and not any(folder.glob(f"*{_ADOPTED}"))
-    )
+    """Read other releases' folders of this scenario and seed that this one has not adopted."""
+
+    def is_open(folder: Path) -> bool:
+        version, *study = written_by(folder)
+        marks = [mark.read_text(encoding="utf-8") for mark in folder.glob(f"*{_ADOPTED}")]
+        return study == [scenario, seed] and __version__ not in (version, *marks)
+
+    return _read(filter(is_open, first.parent.glob(f"{first.name.rpartition('-')[0]}-*")))
 
 
 def _number(folder: Path) -> int:

@@ -113,9 +113,9 @@ def simulate(
     a string, a module imported inside a function or an edited installed package, and it leaves
     the compared numbers as they were. Change `key` after such a change.
 
-    A folder written by release 0.1.0 has no fingerprint that can be compared. Without a `key`, it
-    is continued if it is the only one of its scenario and seed that passes the second test, to six
-    digits and on up to ten further repetitions. A warning says so once.
+    A folder written by another release has no fingerprint that can be compared. Without a `key`,
+    it is continued if it is the only one of its scenario and seed that passes the second test, to
+    six digits and on up to ten further repetitions. A warning says so once.
 
     **The workers** get scikit-learn's configuration, and your own modules as this process has
     them, after a reload or an assignment such as ``module.K = 20``. Installed packages, this one

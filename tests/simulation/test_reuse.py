@@ -213,3 +213,11 @@ def test_a_new_timing_is_not_left_out_of_stored_repetitions(run, monkeypatch):
     for timed in (0, 1):
         monkeypatch.setenv("HIDDEN", str(timed))
         assert len(run(method)) == 6 * (1 + timed)
+
+
+def test_a_folder_that_an_earlier_release_adopted_is_adopted_again(run, as_released, tmp_path):
+    old = as_released(level(0.03), 200)
+    (folder,) = (tmp_path / "store").iterdir()
+    (folder / "earlier-fingerprint.adopted").touch()
+    with pytest.warns(UserWarning, match="continues from"):
+        assert run(level(0.03), 210)[:200] == old

@@ -1,5 +1,6 @@
 """Summaries of the timings that ``make benchmark`` stores."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 from scipy.stats import gmean
 
 __all__ = [
+    "against_targets",
     "comparison",
     "listed",
     "milliseconds",
@@ -92,3 +94,30 @@ def listed(names: Iterable[str]) -> str:
     """Return "a, b and c", or "none" if there are no names."""
     *others, last = list(names) or ["none"]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def against_targets(timings: pd.DataFrame) -> pd.DataFrame:
+    """Return the speed-ups that release 0.1 listed as targets, and whether `timings` reach them.
+
+    Deprecated: use `comparison`.
+    """
+    warnings.warn(
+        "against_targets is deprecated. Use comparison, which gives the same speed-ups.",
+        DeprecationWarning,
+        stacklevel=2,
+    )
+    speed_up, ours = comparison(timings)["speed-up"], milliseconds(timings)[OURS]
+    huber = [f"Huber, table {table}" for table in (2, 3, 4, 5)]
+    mean = "Huber, tables 2 to 5, geometric mean"
+    speed_up[mean] = gmean(speed_up[huber])
+    targets = {mean: 8.0} | dict.fromkeys(huber, 4.0)
+    targets |= {"Squared, table 1": 1.5, "Huber, 2000 by 4000": 3.0, "Squared, 2000 by 4000": 2.0}
+    targets |= {"Huber path, 200 by 400": 8.0, "Huber path, riboflavin": 8.0}
+    rows = {
+        work: (speed_up[work], f"at least {target:g}", speed_up[work] >= target)
+        for work, target in targets.items()
+        if work in speed_up
+    }
+    worst = max(ours[f"Pseudo-{work}"] / ours[work] for work in huber)
+    rows["Pseudo-Huber time over Huber's, worst table"] = worst, "at most 1.3", worst <= 1.3
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["measured", "target", "met"])
