@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from robustlasso import _aliases
+from robustlasso import _compat
 from robustlasso._version import __version__
 from robustlasso.adaptive import AdaptiveRobustLasso, adaptive_weights
 from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV, RobustLassoCV
@@ -38,7 +38,7 @@ _LAZY = {
     "StabilitySelector": "inference",
 }
 
-_aliases.install()
+_compat.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,5 @@
-"""What all the estimators share: preparing data, storing a fit, and predicting from it."""
+"""What the regressors share, and what the feature selectors share."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,49 +7,35 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.feature_selection import SelectorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
-from robustlasso._frames import column_labels
-from robustlasso._labels import record_columns, variable_index, warn_of_row_order
+from robustlasso._frames import (
+    as_plain_pandas,
+    column_labels,
+    compare_columns,
+    record_columns,
+    variable_index,
+    warn_of_row_order,
+)
+from robustlasso._runtime import warn
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem, RegularizationPath
 
-CENTRE_STEPS, CENTRE_TOLERANCE = 100, 1e-10  # steps enough for bisection alone
-
 
 def warn_unless_converged(violations: ArrayLike, tol: float, max_iter: int) -> None:
-    """Warn, from the caller's caller, if any fit misses the optimality conditions by over `tol`."""
+    """Warn if any fit misses the optimality conditions by over `tol`."""
     worst = np.asarray(violations).max()
     if not worst <= tol:
-        warnings.warn(
+        warn(
             f"After max_iter={max_iter} steps the optimality conditions are still violated by "
             f"{worst:.3g} of lam, above tol={tol:g}. Raise max_iter, tol or lam.",
             ConvergenceWarning,
-            stacklevel=3,
         )
-
-
-def loss_centre(loss: Loss, values: FloatArray, weight: FloatArray) -> FloatArray:
-    """Return, along the last axis, the constant with the least weighted loss."""
-    values, shares = values[..., weight > 0], weight[weight > 0] / weight.sum()
-    low, high = values.min(axis=-1), values.max(axis=-1)
-    centre = np.clip(0.0, low, high)
-    for _ in range(CENTRE_STEPS):
-        halves = loss._halves(values - centre[..., None])
-        slope, curvature = halves[1:] @ shares
-        unsettled = np.abs(slope) > CENTRE_TOLERANCE * (np.abs(halves[1]) @ shares)
-        if not unsettled.any():
-            break
-        # Newton's method can overshoot on a tilted loss, so it is kept within a bracket.
-        low, high = np.where(slope > 0, centre, low), np.where(slope > 0, high, centre)
-        newton = centre + slope / np.maximum(curvature, CENTRE_TOLERANCE)
-        inside = np.where((low < newton) & (newton < high), newton, 0.5 * (low + high))
-        centre = np.where(unsettled, inside, centre)
-    return centre
 
 
 class SparseRegressor(RegressorMixin, BaseEstimator):
@@ -103,7 +88,7 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         loss = Loss("squared", expectile=self.expectile)
         weight = np.ones(predicted.size) if weight is None else weight
         missed = weight @ loss.value(response - predicted)
-        total = weight @ loss.value(response - loss_centre(loss, response, weight))
+        total = weight @ loss.value(response - loss._location(response, weight))
         return float(1.0 - missed / total if total else missed == 0)
 
     def get_support(self, indices: bool = False) -> BoolArray | IntArray:
@@ -134,4 +119,41 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        return tags
+
+
+class Selector(SelectorMixin, BaseEstimator):
+    """A selector whose `fit` needs y, and stores the columns and a mask of those it keeps."""
+
+    _support_: BoolArray
+
+    def transform(self, X: MatrixLike) -> MatrixLike:
+        """Return the selected columns of X, which must have the columns of the fit."""
+        check_is_fitted(self)
+        labels, known = column_labels(X), getattr(self, "feature_names_in_", None)
+        if labels is None:
+            if known is None:  # else scikit-learn gives the warning
+                compare_columns(self, self.n_features_in_, None)
+        else:
+            compare_columns(self, labels.size, labels)
+            # The labels have been compared, and scikit-learn would refuse mixed ones.
+            accepted = range(labels.size) if known is None else known
+            X = as_plain_pandas(X, labels).set_axis(accepted, axis=1)
+        try:
+            return super().transform(X)
+        except (TypeError, ValueError):  # if the values are at fault, name their columns
+            check.reject_non_finite(check.check_matrix(X), labels)
+            raise
+
+    def _get_support_mask(self) -> BoolArray:
+        check_is_fitted(self)
+        return self._support_.copy()
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_support_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

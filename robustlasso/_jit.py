@@ -1,6 +1,11 @@
-"""How the package's numerical code is compiled."""
+"""How the package's numerical code is compiled.
+
+Private parts of numba shorten the compilation and make its cache forgiving. Each is looked up by
+`_internal`, and if a release of numba has moved it, the public way is taken instead.
+"""
 
 import gc
+import pkgutil
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,13 +15,9 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import binding
 from numba import config, njit, uint64, version_info
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
-from robustlasso._environment import cache_folder
-from robustlasso._progress import notice
+from robustlasso._runtime import cache_folder, notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,14 +26,24 @@ COMPILES = not config.DISABLE_JIT  # type: ignore[attr-defined]
 index: Any = uint64 if COMPILES else int
 
 # Sums may be reordered, so that they vectorise. Infinities and NaNs keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,  # nothing is allocated, so references need no counting
-}
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# Nothing is allocated, so references need no counting; and only Python calls an entry point.
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 _NUMBA_TRIED = (0, 68)  # any other release compiles in the ordinary way, which is slower
 COMPILING = "robustlasso is compiling its solver, once only. This may take 20 seconds."
+
+
+def _internal(name: str) -> Any:
+    """Return a private part of numba, or `object` if it is no longer there."""
+    try:
+        return pkgutil.resolve_name(f"numba.core.{name}")
+    except (ImportError, AttributeError):
+        return object
+
+
+_FunctionCache: Any = _internal("caching:FunctionCache")
+_CodeLibrary: Any = _internal("codegen:JITCodeLibrary")
+_Compiler: Any = _internal("compiler:Compiler")
 
 
 def entry_point(function: Function) -> Function:
@@ -43,20 +54,23 @@ def entry_point(function: Function) -> Function:
     function.__qualname__ += f"_{_source_checksum():08x}"
     compiled: Any = njit(nogil=True, **_options(_NotUnrolled))(function)
     with suppress(RuntimeError), _cache_outside_the_installation():  # no folder may be writable
-        compiled._cache = _ForgivingCache(function)
+        if _FunctionCache is object:
+            compiled = njit(nogil=True, cache=True, **_options(_NotUnrolled))(function)
+        else:
+            compiled._cache = _ForgivingCache(function)
     compiled.compile = _collector_paused()(compiled.compile)
     return cast(Function, compiled)
 
 
 def announced(function: Function) -> Function:
     """Have an `entry_point` say when it is being compiled, and not just loaded from the cache."""
-    if COMPILES:
-        compiler = cast(Any, function)._compiler
+    compiler: Any = getattr(function, "_compiler", None)
+    if hasattr(compiler, "compile"):
         compiler.compile = notice(COMPILING)(compiler.compile)
     return function
 
 
-class _ForgivingCache(FunctionCache):
+class _ForgivingCache(_FunctionCache):
     """A cache whose damaged or unwritable files cost a compilation, and nothing more."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -102,13 +116,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, register_jitable(**_options(_LinkedOnly))(function))
 
 
-class _LinkedOnly(JITCodeLibrary):
+class _LinkedOnly(_CodeLibrary):
     """A kernel's code, which only the entry points that link it optimise and turn to machine code.
 
     numba would do both for each kernel, and again at every level of its callers.
     """
 
     def _optimize_final_module(self) -> None:
+        self._final_module: Any
         code = self._shared_module = self._final_module
         for function in code.functions:
             if not function.is_declaration and function.linkage == binding.Linkage.external:
@@ -118,7 +133,7 @@ class _LinkedOnly(JITCodeLibrary):
         self._final_module = binding.parse_assembly("\n".join(common))
 
 
-class _NotUnrolled(JITCodeLibrary):
+class _NotUnrolled(_CodeLibrary):
     """An entry point's code. Unrolling loops that are vectorised anyway only makes more of it."""
 
     def _optimize_final_module(self) -> None:
@@ -129,17 +144,20 @@ class _NotUnrolled(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-def _options(library: type[JITCodeLibrary]) -> dict[str, Any]:
+def _options(library: type) -> dict[str, Any]:
     """Return numba's options, with short cuts if its internals are the ones that they rely on."""
 
-    class Pipeline(Compiler):
+    class Pipeline(_Compiler):
         def define_pipelines(self) -> Any:
             self.state.library = library(self.state.targetctx.codegen(), "robustlasso")
             self.state.library.enable_object_caching()
             return super().define_pipelines()
 
-    short_cuts = {"pipeline_class": Pipeline, "no_rewrites": True}  # which are for array formulas
-    return _OPTIONS | short_cuts if version_info.short == _NUMBA_TRIED else _OPTIONS
+    known = _internal("cpu:CPUTargetOptions")
+    options = _OPTIONS | {name: on for name, on in _PRIVATE_OPTIONS.items() if hasattr(known, name)}
+    if version_info.short != _NUMBA_TRIED or object in (_CodeLibrary, _Compiler):
+        return options
+    return options | {"pipeline_class": Pipeline, "no_rewrites": True}  # no array formulas here
 
 
 @cache

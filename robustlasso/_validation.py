@@ -1,4 +1,4 @@
-"""Checks of parameters and data, with errors that name the cause and the remedy."""
+"""Checks of parameters, data and seeds, with errors that name the cause and the remedy."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,13 +16,16 @@ from robustlasso._frames import (
     TEXT_REMEDY,
     TIME_REMEDY,
     column_labels,
+    compare_columns,
+    flat,
     frame_values,
     holds_times,
     listing,
     missing_as_nan,
+    positions_in,
+    warn_of_row_order,
 )
-from robustlasso._labels import compare_columns, flat, positions_in, warn_of_row_order
-from robustlasso._typing import FloatArray, MatrixLike
+from robustlasso._typing import FloatArray, MatrixLike, Seed
 
 _REAL = float | int | Real  # the test for an abstract class alone is slow
 
@@ -247,3 +250,25 @@ def refitting(estimator: BaseEstimator) -> Iterator[None]:
         state.clear()
         state.update(before)
         raise
+
+
+def generator_of(seed: Seed) -> np.random.Generator:
+    """Return a generator; None takes fresh entropy, never the global state."""
+    if isinstance(seed, np.random.RandomState):  # which older numpy versions refuse
+        return np.random.default_rng(seed.randint(2**31, size=4))
+    return np.random.default_rng(seed)
+
+
+def unseeded_parts(estimator: BaseEstimator, *, generators: bool = False) -> list[Any]:
+    """List the nested estimators, the estimator and the splitters whose random_state is None.
+
+    Optionally, also those that hold `generators`. Seed them on a copy of the user's estimator.
+    """
+    parts = [*estimator.get_params(deep=True).values(), estimator]
+    parts.sort(key=lambda part: not hasattr(part, "get_params"))
+    states = [getattr(part, "__dict__", {}).get("random_state", 0) for part in parts]
+    return [
+        part
+        for part, state in zip(parts, states, strict=True)
+        if state is None or (generators and not isinstance(state, int))
+    ]

@@ -1,6 +1,8 @@
 """The adaptive Lasso with a robust loss: the paper's estimator."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +14,13 @@ from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
-from robustlasso._frames import labelled
-from robustlasso._labels import are_feature_names, compare_columns, fitted_labels
+from robustlasso._frames import are_feature_names, compare_columns, fitted_labels, labelled
+from robustlasso._runtime import warn
 from robustlasso._typing import FloatArray, MatrixLike
 from robustlasso.exceptions import EmptyPilotWarning
 from robustlasso.lasso import RobustLasso
 from robustlasso.losses import Loss
+from robustlasso.solver._solver import solve
 
 __all__ = ["AdaptiveRobustLasso", "adaptive_weights"]
 
@@ -50,7 +53,7 @@ def check_pilot_target(pilot: BaseEstimator | None, expectile: float) -> None:
 def fit_pilot(
     pilot: BaseEstimator, X: MatrixLike, y: ArrayLike, sample_weight: Any, **options: Any
 ) -> Any:
-    """Return a fitted clone of `pilot`, having checked that it gives a coefficient per column."""
+    """Return a fitted clone of `pilot`, which must give a coefficient for each covariate."""
     if not hasattr(pilot, "fit"):
         raise TypeError(f"pilot must be an estimator, such as RobustLasso(0.1), got {pilot!r}.")
     if isinstance(X, pd.DataFrame):
@@ -74,6 +77,14 @@ def fit_pilot(
     return fitted
 
 
+@contextmanager
+def allowing_empty_fits() -> Iterator[None]:
+    """Accept inner fits that select nothing: here that is an answer, and calls for no remedy."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmptyPilotWarning)
+        yield
+
+
 class AdaptiveRobustLasso(SparseRegressor):
     r"""The adaptive Lasso with a robust loss.
 
@@ -84,7 +95,7 @@ class AdaptiveRobustLasso(SparseRegressor):
         \frac{1}{2n} \sum_i l_\alpha(y_i - b - x_i^\top \beta)
         + \lambda \sum_j \max(1/|\tilde\beta_j|, \text{floor}) \, |\beta_j|.
 
-    A column that the pilot leaves out is excluded. If it leaves out all, the result is the
+    A covariate that the pilot leaves out is excluded. If it leaves out all, the result is the
     intercept alone, with an :class:`~robustlasso.exceptions.EmptyPilotWarning`.
 
     Parameters
@@ -94,8 +105,8 @@ class AdaptiveRobustLasso(SparseRegressor):
     robustness, loss, expectile
         As for :class:`RobustLasso`.
     pilot : estimator, default=None
-        Any linear model with ``coef_``; it is cloned and fitted on the same rows. The default is
-        a :class:`RobustLasso` with this estimator's parameters. Wrap a fitted one in
+        Any linear model with ``coef_``; it is cloned and fitted on the same observations. The
+        default is a :class:`RobustLasso` with this estimator's parameters. Wrap a fitted one in
         ``sklearn.frozen.FrozenEstimator`` to use it as it is. It must have the same `expectile`;
         one without that attribute counts as 0.5.
     weight_floor : float, default=1.0
@@ -103,7 +114,7 @@ class AdaptiveRobustLasso(SparseRegressor):
         weights follow the units of y.
     fit_intercept, standardize, tol, max_iter
         As for :class:`RobustLasso`. With ``standardize=True`` the weights come from the pilot's
-        coefficients on the standardised columns.
+        coefficients on the standardised covariates.
 
     Attributes
     ----------
@@ -129,7 +140,7 @@ class AdaptiveRobustLasso(SparseRegressor):
 
     Examples
     --------
-    The second step drops the false columns that the pilot keeps.
+    The second step drops the false covariates that the pilot keeps.
 
     >>> from robustlasso import AdaptiveRobustLasso
     >>> from robustlasso.datasets import RegressionDesign
@@ -179,12 +190,12 @@ class AdaptiveRobustLasso(SparseRegressor):
             self.pilot_ = fit_pilot(pilot, named, problem.y, problem.sample_weight)
             pilot_coef = self.pilot_.coef_ * problem.penalty_scale
             self.penalty_weights_ = adaptive_weights(pilot_coef, self.weight_floor)
-            path = problem.solve(
-                loss, lams, self.penalty_weights_, tol=self.tol, max_iter=self.max_iter
+            path = solve(
+                problem, loss, lams, self.penalty_weights_, tol=self.tol, max_iter=self.max_iter
             )
             self._keep(problem, path)
         if not pilot_coef.any():
-            warnings.warn(EMPTY_PILOT, EmptyPilotWarning, stacklevel=2)
+            warn(EMPTY_PILOT, EmptyPilotWarning)
         warn_unless_converged(path.kkt_violations, self.tol, self.max_iter)
         return self
 

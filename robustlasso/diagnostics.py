@@ -1,4 +1,4 @@
-"""Checks of a fitted model's residuals."""
+"""Checks of a fitted model's residuals, and the table that shows a caveat above a summary."""
 
 from typing import Any
 
@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robustlasso._labels import warn_of_row_order
+from robustlasso._compat import publish
+from robustlasso._frames import NotedTable, warn_of_row_order
 from robustlasso._typing import FloatArray, MatrixLike
 from robustlasso._validation import check_response
 
-__all__ = ["fitted_and_residuals", "residual_tests"]
+__all__ = ["NotedTable", "fitted_and_residuals", "residual_tests"]
 
 
 def fitted_and_residuals(model: Any, X: MatrixLike, y: ArrayLike) -> tuple[FloatArray, FloatArray]:
@@ -24,15 +25,15 @@ def fitted_and_residuals(model: Any, X: MatrixLike, y: ArrayLike) -> tuple[Float
 def residual_tests(model: Any, X: MatrixLike, y: ArrayLike) -> pd.DataFrame:
     """Test a fitted model's residuals for constant variance and for normality.
 
-    On the rows that selected and fitted the model, residuals are too small and not independent.
-    Read the p-values there as descriptions, or pass held-out rows.
+    On the observations that selected and fitted the model, residuals are too small and not
+    independent. Read the p-values there as descriptions, or pass held-out observations.
 
     Parameters
     ----------
     model : estimator
         Any fitted regression model.
     X, y : array-like
-        The rows to examine.
+        The observations to examine.
 
     Returns
     -------
@@ -55,3 +56,6 @@ def residual_tests(model: Any, X: MatrixLike, y: ArrayLike) -> pd.DataFrame:
         index=["constant variance", "normality"],
         columns=["statistic", "p_value"],
     )
+
+
+publish(__name__)

@@ -122,9 +122,9 @@ class _SkewT(stats.rv_continuous):
         low = np.arcsinh(stats.t.ppf(q / 2, df))
         high = np.arcsinh(stats.t.ppf((1 + q) / 2, df))
         for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            below = self._cdf(np.sinh(middle), shape, df) < q
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+            midpoint = (low + high) / 2
+            below = self._cdf(np.sinh(midpoint), shape, df) < q
+            low, high = np.where(below, midpoint, low), np.where(below, high, midpoint)
         return sign * np.sinh((low + high) / 2)
 
     def _isf(self, q: FloatArray, shape: FloatArray, df: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ __all__ = [
 
 
 class EmptyPilotWarning(UserWarning):
-    """The pilot selected no column, so the adaptive fit is the intercept alone."""
+    """The pilot selected no covariate, so the adaptive fit is the intercept alone."""
 
 
 class GridEdgeWarning(UserWarning):
@@ -26,4 +26,4 @@ class WeightKindWarning(UserWarning):
 
 
 class WildResponseWarning(UserWarning):
-    """A cross-validated fit left out several rows, and over one in a hundred, as wild."""
+    """A cross-validated fit left out several responses, and over one in a hundred, as outliers."""

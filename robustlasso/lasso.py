@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
-from robustlasso._concave import solve_any
+from robustlasso._compat import publish
 from robustlasso._typing import MatrixLike
 from robustlasso.losses import Loss
 from robustlasso.solver._penalty import Penalty
 from robustlasso.solver._problem import RegularizationPath
+from robustlasso.solver._solver import Solver, solve
 
 __all__ = ["RegularizationPath", "RobustLasso", "robust_lasso_path"]
 
@@ -54,12 +55,12 @@ class RobustLasso(SparseRegressor):
     positive : bool, default=False
         Whether every coefficient, but not the intercept, must be at least 0.
     penalty_weights : array-like or Series of shape (n_features,), default=None
-        The :math:`w_j`, used as given: 0 leaves a column unpenalised and ``inf`` excludes it.
+        The :math:`w_j`, used as given: 0 leaves a covariate unpenalised and ``inf`` excludes it.
         A Series is matched to a DataFrame's columns by name.
     fit_intercept : bool, default=True
-        Whether to fit an unpenalised :math:`b`. A constant column then gets coefficient 0.
+        Whether to fit an unpenalised :math:`b`. A constant covariate then gets coefficient 0.
     standardize : bool, default=True
-        Whether the penalty applies to the coefficients of columns scaled to standard deviation 1
+        Whether the penalty applies to the coefficients of covariates scaled to standard deviation 1
         (root mean square 1 without an intercept). ``coef_`` is in the units of X either way.
     tol : float, default=1e-8
         The fit stops once ``kkt_violation_`` is at most `tol`, and warns if it never is.
@@ -105,7 +106,7 @@ class RobustLasso(SparseRegressor):
 
     Examples
     --------
-    One wild response leaves the fit in place.
+    One outlying response leaves the fit in place.
 
     >>> from robustlasso import RobustLasso
     >>> from robustlasso.datasets import RegressionDesign
@@ -165,7 +166,16 @@ class RobustLasso(SparseRegressor):
             weights = check.check_penalty_weights(self.penalty_weights, p, problem.names)
             if start is not None and start[0].size != p:
                 start = None
-            path = solve_any(problem, loss, penalty, lams, weights, self.tol, self.max_iter, start)
+            path = solve(
+                problem,
+                loss,
+                lams,
+                weights,
+                tol=self.tol,
+                max_iter=self.max_iter,
+                penalty=penalty,
+                start=start,
+            )
             self._keep(problem, path)
         warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
         return self
@@ -203,7 +213,7 @@ def robust_lasso_path(
     Parameters
     ----------
     X : array-like or sparse matrix of shape (n_samples, n_features)
-        The columns to choose from.
+        The covariates to choose from.
     y : array-like of shape (n_samples,)
         The response.
     lams : array-like, default=None
@@ -213,8 +223,8 @@ def robust_lasso_path(
     n_lams : int, default=100
         The length of the default grid.
     lam_min_ratio : float, default=None
-        The default grid's last penalty as a share of its first: 0.01 if there are more columns
-        than rows, else 0.0001.
+        The default grid's last penalty as a share of its first: 0.01 if there are more covariates
+        than observations, else 0.0001.
     robustness, loss, expectile, l1_ratio, penalty, concavity, positive
         As for :class:`RobustLasso`.
     penalty_weights, sample_weight, fit_intercept, standardize, tol, max_iter
@@ -241,7 +251,7 @@ def robust_lasso_path(
 
     Examples
     --------
-    As the penalty falls, the two true columns enter, and then false ones.
+    As the penalty falls, the two true covariates enter, and then false ones.
 
     >>> from robustlasso import robust_lasso_path
     >>> from robustlasso.datasets import RegressionDesign
@@ -274,15 +284,27 @@ def robust_lasso_path(
         ratio: Any = (0.01 if p > n else 1e-4) if lam_min_ratio is None else lam_min_ratio
         if check.check_number("lam_min_ratio", ratio, positive=True) >= 1:
             raise ValueError(f"lam_min_ratio must be below 1, got {ratio!r}.")
-        shares = np.geomspace(1.0, ratio, check.check_count("n_lams", n_lams))
-        largest, start = problem.null_model(chosen_loss, weights, shape)
-        lams, start = shares * (largest or 1.0), None if shape.is_concave else start
+        fractions = np.geomspace(1.0, ratio, check.check_count("n_lams", n_lams))
+        largest, start = Solver(problem, chosen_loss, weights, shape).empty_model()
+        lams, start = fractions * (largest or 1.0), None if shape.is_concave else start
     grid = check.check_grid("lams", lams)
     order = np.argsort(-grid, kind="stable")
-    path = solve_any(problem, chosen_loss, shape, grid[order], weights, tol, max_iter, start)
+    path = solve(
+        problem,
+        chosen_loss,
+        grid[order],
+        weights,
+        tol=tol,
+        max_iter=max_iter,
+        penalty=shape,
+        start=start,
+    )
     warn_unless_converged(path.kkt_violations, tol, max_iter)
     if (np.diff(order) > 0).all():
         return path
     back = np.argsort(order)
     fields = ("lams", "coefs", "intercepts", "kkt_violations", "n_iters")
     return replace(path, **{field: getattr(path, field)[back] for field in fields})
+
+
+publish(__name__)

@@ -14,6 +14,7 @@ __all__ = ["LOSS_NAMES", "Loss"]
 
 LOSS_NAMES = ("squared", "huber", "pseudo_huber")
 SQUARED, HUBER, PSEUDO_HUBER = range(3)
+_LOCATION_STEPS, _LOCATION_TOLERANCE = 100, 1e-12  # steps enough for bisection alone
 
 
 @kernel
@@ -37,8 +38,8 @@ def _symmetric(code: int, robustness: float, x: float) -> tuple[float, float, fl
         value = x * x / (root + 1.0) if scaled < 1e8 else (size - 1.0 / robustness) / robustness
         return value, x * inverse, inverse * inverse * inverse
     if code == HUBER and scaled > 1.0:
-        corner = 1.0 / robustness
-        return corner * (size - 0.5 * corner), math.copysign(corner, x), 0.0
+        threshold = 1.0 / robustness
+        return threshold * (size - 0.5 * threshold), math.copysign(threshold, x), 0.0
     return 0.5 * x * x, x, 1.0
 
 
@@ -48,6 +49,38 @@ def _tabulate(
 ) -> None:
     for i in range(x.size):
         out[0, i], out[1, i], out[2, i] = half_loss(code, robustness, expectile, x[i])
+
+
+@entry_point
+def _locate(
+    code: int,
+    robustness: float,
+    expectile: float,
+    x: FloatArray,
+    weight: FloatArray,
+    out: FloatArray,
+) -> None:
+    """Solve Σ w ψ(x − m) = 0 for each row of x, by Newton's method from m = 0."""
+    for k in range(out.size):
+        low, high = math.inf, -math.inf
+        for i in range(weight.size):
+            if weight[i] > 0.0:
+                low, high = min(low, x[k, i]), max(high, x[k, i])
+        location = min(max(0.0, low), high)
+        for _ in range(_LOCATION_STEPS):
+            gradient, hessian, size = 0.0, 0.0, 0.0
+            for i in range(weight.size):
+                residual = x[k, i] - location if weight[i] > 0.0 else 0.0
+                _, score, curvature = half_loss(code, robustness, expectile, residual)
+                gradient, size = gradient + weight[i] * score, size + weight[i] * abs(score)
+                hessian += weight[i] * curvature
+            if abs(gradient) <= _LOCATION_TOLERANCE * size:
+                break
+            # A Newton step can overshoot, so it is kept within a bracket.
+            low, high = (location, high) if gradient > 0.0 else (low, location)
+            newton = location + gradient / hessian if hessian > 0.0 else math.inf
+            location = newton if low < newton < high else 0.5 * (low + high)
+        out[k] = location
 
 
 @dataclass(frozen=True)
@@ -93,7 +126,7 @@ class Loss:
         return self._evaluate(x, 1)
 
     def second_derivative(self, x: ArrayLike) -> FloatArray:
-        """Return :math:`l''(x)`, element by element; 2 at the Huber loss's corners."""
+        """Return :math:`l''(x)`, element by element; 2 at the Huber loss's thresholds."""
         return self._evaluate(x, 2)
 
     def _evaluate(self, x: ArrayLike, order: int) -> FloatArray:
@@ -105,3 +138,10 @@ class Loss:
         halves = np.empty((3, points.size))
         _tabulate(*self._terms, points.ravel(), halves)
         return halves.reshape(3, *points.shape)
+
+    def _location(self, x: FloatArray, weight: FloatArray) -> FloatArray:
+        """Return, along the last axis, the M-estimate of location: the best constant fit."""
+        points, weight = (np.require(a, np.float64, ["C", "W", "E"]) for a in (x, weight))
+        locations = np.empty(points.size // weight.size)
+        _locate(*self._terms, points.reshape(-1, weight.size), weight, locations)
+        return locations.reshape(points.shape[:-1])

@@ -1,8 +1,8 @@
 """How far an estimate is from the true coefficients, in size, support and signs.
 
-Every function takes the estimate first. A column counts as selected when its coefficient is not
-exactly zero, so the rates also accept a boolean mask of selected columns. Rates are fractions, and
-a rate with nothing to count (no true zeros, say) is 0.
+Every function takes the estimate first. A covariate counts as selected when its coefficient is not
+exactly zero, so the rates also accept a boolean mask of selected covariates. Rates are fractions,
+and a rate with nothing to count (no true zeros, say) is 0.
 """
 
 import numpy as np
@@ -62,7 +62,7 @@ def false_negative_rate(coef: ArrayLike, truth: ArrayLike) -> float:
 
 
 def false_discovery_proportion(coef: ArrayLike, truth: ArrayLike) -> float:
-    """Return the share of the selected columns that are true zeros; its mean is the FDR."""
+    """Return the share of the selected covariates that are true zeros; its mean is the FDR."""
     coef, truth = _vectors(coef, truth)
     return _share(truth[coef != 0] == 0)
 

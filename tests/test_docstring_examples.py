@@ -1,5 +1,6 @@
 """The examples in the package's docstrings print what they say."""
 
+import ast
 import doctest
 import importlib
 from pathlib import Path
@@ -20,8 +21,12 @@ def test_examples(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ROBUSTLASSO_OFFLINE", "1")
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    result = doctest.testmod(importlib.import_module(name), optionflags=flags, verbose=False)
+    # From the source, since doctest looks for a class only in the module that publishes it.
+    module, runner = importlib.import_module(name), doctest.DocTestRunner(None, False, flags)
+    for node in ast.walk(ast.parse(Path(module.__file__).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            text, scope = ast.get_docstring(node) or "", dict(vars(module))
+            runner.run(doctest.DocTestParser().get_doctest(text, scope, name, None, None))
     plt.close("all")
-    assert not result.failed
-    source = Path(importlib.import_module(name).__file__).read_text(encoding="utf-8")
-    assert result.attempted or "+SKIP" in source, "doctest did not find the examples."
+    assert not runner.failures
+    assert runner.tries or "+SKIP" in Path(module.__file__).read_text(encoding="utf-8")

@@ -27,7 +27,7 @@ from robustlasso import (
     RobustLassoCV,
     robust_lasso_path,
 )
-from robustlasso._labels import warn_of_row_order
+from robustlasso._frames import warn_of_row_order
 from robustlasso._validation import check_matrix
 from robustlasso.datasets import RegressionDesign
 from robustlasso.diagnostics import residual_tests

@@ -1,8 +1,10 @@
 """The files that describe the project agree with one another."""
 
+import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -75,3 +77,21 @@ def test_a_file_lists_public_names_unless_its_own_name_starts_with_an_underscore
     files = [file for file in (ROOT / "robustlasso").rglob("*.py") if file.stem != "__init__"]
     listing = {file for file in files if "\n__all__ = " in file.read_text(encoding="utf-8")}
     assert listing == {file for file in files if not file.name.startswith("_")}
+
+
+def test_the_librarys_modules_import_one_way():
+    """Deferred imports count too. A package's ``__init__`` only gathers its names."""
+    files = [f for f in (ROOT / "robustlasso").rglob("*.py") if "compendium" not in f.parts]
+    names = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in files}
+    imports = {
+        name: {
+            node.module
+            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.module in names
+        }
+        for name, file in names.items()
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) == len(files)  # a cycle raises
+    for lower, higher in [("solver", "noise"), ("solver", "cv"), ("noise", "cv")]:
+        used = set().union(*(found for name, found in imports.items() if f".{lower}." in name))
+        assert used and not any(f".{higher}." in name for name in used)

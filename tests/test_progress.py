@@ -11,13 +11,13 @@ import pytest
 from nbclient import NotebookClient
 
 from robustlasso._jit import COMPILING
-from robustlasso._progress import convergence_bar
+from robustlasso._runtime import convergence_bar
 
 # Every fit counts as long, and every call of the solver outlasts two redrawings of a bar.
 SETUP = """
 import os, sys, time, numpy as np, joblib, tqdm
 from robustlasso import *
-from robustlasso import _jit, _progress
+from robustlasso import _jit, _runtime
 from robustlasso.solver import _workspace
 
 X = np.random.default_rng(0).normal(size=(60, 5))
@@ -31,9 +31,9 @@ def slow(*arguments):
     solve_path(*arguments)
 
 def slow_down():
-    from robustlasso import _progress
+    from robustlasso import _runtime
     from robustlasso.solver import _workspace
-    _progress.FIT_DELAY, _workspace.LONG_WORK, _workspace.solve_path = 1e-9, 0, slow
+    _runtime.FIT_DELAY, _workspace.LONG_WORK, _workspace.solve_path = 1e-9, 0, slow
 
 def fit():
     slow_down()
@@ -154,7 +154,7 @@ def test_a_kernel_updates_one_output_and_leaves_it_empty():
 
 
 def test_convergence_is_the_share_of_digits_gained_and_never_falls(monkeypatch):
-    monkeypatch.setattr("robustlasso._progress._is_watched", lambda: True)
+    monkeypatch.setattr("robustlasso._runtime._is_watched", lambda: True)
     shares = []
     with convergence_bar() as bar:
         for distance in (0.0, 1.0, 1e-2, 1e-1, 1e-6):

@@ -1,8 +1,7 @@
-"""The adaptive robust Lasso, tuned by cross-validation with a pilot for each fold."""
+"""The adaptive robust Lasso that tunes itself, and the order of its stages."""
 
-import warnings
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -11,26 +10,28 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from robustlasso import _validation as check
-from robustlasso._base import warn_unless_converged
-from robustlasso._noted import with_note
-from robustlasso._progress import fit_bar
+from robustlasso._frames import with_note
+from robustlasso._runtime import fit_bar, warn
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.adaptive import EMPTY_PILOT, check_pilot_target
-from robustlasso.cv._base import TunedRegressor
 from robustlasso.cv._calibrate import Calibration
-from robustlasso.cv._concave import PILOT_PENALTY, concave_pilot
-from robustlasso.cv._fallback import fall_back
-from robustlasso.cv._lasso import RobustLassoCV
-from robustlasso.cv._noise._about_mean import mean_fits
-from robustlasso.cv._noise._methods import NoiseMethods
-from robustlasso.cv._noise._stage import NOISES, constant_noise, learn_noise
-from robustlasso.cv._noise._weighting import weigh
-from robustlasso.cv._pilot import Pilot, given_pilot, lasso_pilot
-from robustlasso.cv._refit import refit, weighted_refit
-from robustlasso.cv._select import select
-from robustlasso.cv._splits import shuffles_rows, split_params
-from robustlasso.cv._tuning import Tuning
+from robustlasso.cv._concave import PILOT_PENALTY, select_on_all_rows
+from robustlasso.cv._estimators import RobustLassoCV, TunedRegressor
+from robustlasso.cv._folds import shuffles_rows, split_params
+from robustlasso.cv._refit import refit
+from robustlasso.cv._selection import (
+    Estimate,
+    Pilot,
+    Selection,
+    fall_back,
+    given_pilot,
+    lasso_pilot,
+    select,
+)
+from robustlasso.cv._tuning import Settings, Tuning
+from robustlasso.cv._variance import NOISES, Noise, learn_noise
 from robustlasso.exceptions import EmptyPilotWarning
+from robustlasso.noise._intervals import NoiseMethods
 
 N_STAGES = 5  # as the progress bar counts them
 FELL_BACK = (
@@ -41,46 +42,59 @@ FELL_BACK = (
 )
 
 
+@dataclass(frozen=True)
+class AdaptiveFit:
+    """All that the stages found. ``estimate.kind`` says which kind of fit is the result."""
+
+    calibration: Calibration
+    selection: Selection
+    noise: Noise
+    estimate: Estimate
+
+
 class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     """The adaptive robust Lasso that tunes itself. It needs no argument.
 
     1. A :class:`RobustLassoCV` tunes the pilot, which is then refitted in each fold, so that no
-       weight has seen the rows it is scored on.
-    2. Cross-validation chooses the penalty and robustness that select the columns. If the folds
-       have too few rows to find them, MCP on all rows may replace the pilot; see the notes.
-    3. The size of the residuals is modelled, by the fitted mean and a few columns. If held-out
-       rows support that model, rows are divided by their scale, and the columns are tested again
-       on them. These weights are kept if they promise a gain, and predict no worse.
-    4. The selected columns are refitted without penalty, at the robustness that is most precise
-       on held-out rows. If a test finds that this moves the slopes away from those of the mean,
-       the refit is close to least squares instead.
-    5. If the data do not single out a small set of columns, the pilot is returned.
+       weight has seen the observations it is scored on.
+    2. Cross-validation chooses the penalty and robustness that select the covariates. If the folds
+       have too few observations to find them, MCP on all observations may replace the pilot; see
+       the notes.
+    3. The size of the residuals is modelled, by the fitted mean and a few covariates. If held-out
+       observations support that model, observations are divided by their scale, and the covariates
+       are tested again on them. These weights are kept if they promise a gain, and predict no
+       worse.
+    4. The selected covariates are refitted without penalty, at the robustness that is most precise
+       on held-out observations. If a test finds that this moves the slopes away from those of the
+       mean, the refit is close to least squares instead.
+    5. If the data do not single out a small set of covariates, the pilot is returned.
 
     Parameters
     ----------
     lams : array-like, default=None
-        The penalties to try in step 2. If given, step 3 keeps the columns that they select.
+        The penalties to try in step 2. If given, step 3 keeps the covariates that they select.
     robustness, loss, cv, scoring, penalty_weights, weight_kind, fit_intercept, standardize
         As for :class:`RobustLassoCV`, in every step. `penalty_weights` multiply the adaptive ones.
     expectile : float, default=0.5
-        As for :class:`RobustLassoCV`. It takes the place of the mean in every step, so a column
-        that moves only the spread is selected too. Only the noise is still learnt about the mean,
+        As for :class:`RobustLassoCV`. It takes the place of the mean in every step, so a covariate
+        that moves only the variance is selected too. Only the noise is still learnt about the mean,
         from a second fit, so its scale and intervals mean what they do at 0.5.
     rule : {"min", "one_se", "paired_se"}, default="paired_se"
         The rule of step 2; see :class:`RobustLassoCV`.
     pilot : estimator, default=None
-        A linear model to use in step 1 instead, cloned and fitted on each fold's training rows.
-        It must have the same `expectile`; one without that attribute counts as 0.5.
+        A linear model to use in step 1 instead, cloned and fitted on each fold's training
+        observations. It must have the same `expectile`; one without that attribute counts as 0.5.
     weight_floor : float, default=0.0
         The smallest adaptive weight. Any other value makes the fit depend on the units of y.
     noise : {"auto", "constant"}, default="auto"
-        ``"constant"`` leaves out step 3. Every row then has the same scale and length of interval.
+        ``"constant"`` leaves out step 3. Every observation then has the same scale and length of
+        interval.
     refit : bool, default=True
         Whether to take step 4; step 2 then scores refitted candidates. Without it the scale is
         still modelled, but gives no weights.
     fallback : bool, default=True
         Whether to take step 5. The selection is kept if it predicts better than the pilot by a
-        standard error, or if three folds in four select the same columns and it predicts no
+        standard error, or if three folds in four select the same covariates and it predicts no
         worse. Pass False to get a short list even where it estimates worse than the pilot.
     tol, max_iter, n_jobs, random_state
         As for :class:`RobustLassoCV`.
@@ -88,16 +102,16 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     Attributes
     ----------
     pilot_ : estimator
-        The pilot, fitted on all rows.
+        The pilot, fitted on all observations.
     penalty_weights_ : ndarray of shape (n_features,)
         The weights that it gives to step 2.
     used_pilot_ : bool
-        Whether step 5 returned the pilot. Its columns then predict well together, but many are
+        Whether step 5 returned the pilot. Its covariates then predict well together, but many are
         likely to be false. Its tuning is in ``pilot_.lam_`` and ``pilot_.cv_results_``.
     refit_robustness_ : float or None
         The robustness of step 4, if the result is a refit; with weights, at the median scale.
     used_weights_ : bool
-        Whether step 3 weighted the rows. It may then also have added or dropped columns.
+        Whether step 3 weighted the observations. It may then also have added or dropped covariates.
     lam_, robustness_, cv_results_, best_index_, grid_edges_
         The choice and the candidates of step 2, as for :class:`RobustLassoCV`. If ``used_pilot_``,
         they describe the selection that was discarded.
@@ -112,11 +126,12 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
 
     Notes
     -----
-    If the folds disagree on the columns, MCP is tried on all rows, under the conditions in the
-    notes of :class:`RobustLassoCV`. If it wins against both step 1 and step 2, step 2 is repeated
-    on its columns, step 5 is left out, and ``pilot_.penalty`` is ``"mcp"``. Held-out rows have then
-    helped to choose the columns, so ``cv_results_`` and the prediction intervals are too hopeful
-    if some of those are false. A splitter as `cv`, or any `pilot` of yours, rules this out.
+    If the folds disagree on the covariates, MCP is tried on all observations, under the conditions
+    in the notes of :class:`RobustLassoCV`. If it wins against both step 1 and step 2, step 2 is
+    repeated on its covariates, step 5 is left out, and ``pilot_.penalty`` is ``"mcp"``. Held-out
+    observations have then helped to choose the covariates, so ``cv_results_`` and the prediction
+    intervals are too hopeful if some of those are false. A splitter as `cv`, or any `pilot` of
+    yours, rules this out.
 
     References
     ----------
@@ -140,7 +155,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     >>> model.coef_[:3].round()
     array([ 3., -2.,  2.])
 
-    Here the spread grows with a column that leaves the mean alone.
+    Here the variance grows with a covariate that leaves the mean alone.
 
     >>> design = RegressionDesign(300, coef=[3, -2] + [0] * 48, scale=lambda X: 2 ** X[:, 7])
     >>> data = design.sample(0)
@@ -207,69 +222,70 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         **params: Any,
     ) -> Self:
         """Tune and fit, on dense or sparse X. See :meth:`RobustLassoCV.fit`."""
-        check.check_number("weight_floor", self.weight_floor)
-        check.check_flag("fallback", self.fallback)
-        check.check_flag("refit", self.refit)
-        check.check_choice("noise", self.noise, NOISES)
+        for_splitter = split_params(self, groups, params)
+        with check.refitting(self), fit_bar("Tuning", N_STAGES) as bar:
+            result = self._run_stages(X, y, sample_weight, for_splitter, bar.update)
+            self._store_result(result)
+        self._warn_after_fit(result.calibration.search)
+        return self
+
+    def _run_stages(
+        self,
+        X: MatrixLike,
+        y: Any,
+        sample_weight: Any,
+        for_splitter: dict[str, Any],
+        stage_done: Callable[[], object],
+    ) -> AdaptiveFit:
+        calibration = self._calibrate(X, y, sample_weight, for_splitter)
+        search, settings, groups = calibration.search, calibration.settings, for_splitter["groups"]
+        stage_done()
+        if self.pilot is None:
+            pilot = lasso_pilot(search, settings)
+        else:
+            pilot = given_pilot(search, self.pilot, groups)
+        stage_done()
+        selection = select(search, settings, pilot)
+        if self.pilot is None and shuffles_rows(self.cv, groups):
+            selection = select_on_all_rows(search, settings, selection)
+        estimate = fall_back(search, settings, selection)
+        stage_done()
+        noise = learn_noise(search, settings, selection, estimate)
+        stage_done()
+        return AdaptiveFit(calibration, selection, noise, refit(search, settings, estimate, noise))
+
+    def _settings(self) -> Settings:
         check_pilot_target(self.pilot, self.expectile)
         if isinstance(self.pilot, FrozenEstimator):
             raise ValueError(
                 "A frozen pilot has seen the held-out rows, which makes the cross-validation "
                 "error far too small. Pass the pilot unfitted."
             )
-        for_splitter = split_params(self, groups, params)
-        with check.refitting(self), fit_bar("Tuning", N_STAGES) as bar:
-            calibration = self._calibrate(X, y, sample_weight, for_splitter)
-            search, settings = calibration.search, calibration.settings
-            bar.update()
-            if self.pilot is None:
-                pilot = lasso_pilot(search, replace(settings, lams=None, rule="min"))
-            else:
-                pilot = given_pilot(search, self.pilot, for_splitter["groups"])
-            bar.update()
-            select_with = partial(
-                select, search, settings, weight_floor=self.weight_floor, refit=self.refit
-            )
-            selection, concave = select_with(pilot), None
-            if self.pilot is None and shuffles_rows(self.cv, groups):
-                concave = concave_pilot(search, settings, pilot, selection)
-            if concave:
-                pilot, selection = concave, select_with(concave)
-            bar.update()
-            # The fallback needs no refit, and a refit that it would discard is not made.
-            may_fall = self.fallback and not concave
-            fallen = fall_back(search, pilot, selection).fit if may_fall else None
-            rival = (selection if fallen is None else pilot).fold_fits
-            of_mean = settings.expectile == 0.5
-            about = rival if of_mean else mean_fits(search, settings)
-            noise = (learn_noise if self.noise == "auto" else constant_noise)(search.folds, about)
-            weighting = None
-            if self.refit:
-                flags = {"fell_back": fallen is not None, "keep_columns": self.lams is not None}
-                weighting = weigh(search, selection, noise, rival, of_mean=of_mean, **flags)
-            bar.update()
-            result, refitted = fallen or selection.tuning.fit, None
-            if weighting:
-                refitted = weighted_refit(search, settings, weighting)
-            elif self.refit and fallen is None and result.coefs.any():
-                refitted = refit(search, settings, selection)
-            self.refit_robustness_ = refitted.robustness if refitted else None
-            self.pilot_ = self._pilot_estimator(calibration, pilot)
-            self.penalty_weights_ = selection.penalty_weights
-            self.used_weights_, self.used_pilot_ = bool(weighting), bool(fallen and not weighting)
-            self._noise_ = (weighting if weighting and of_mean else noise).report
-            self._store(calibration, selection.tuning, refitted.fit if refitted else result)
+        return replace(
+            super()._settings(),
+            weight_floor=check.check_number("weight_floor", self.weight_floor),
+            noise=check.check_choice("noise", self.noise, NOISES),
+            refit=check.check_flag("refit", self.refit),
+            fallback=check.check_flag("fallback", self.fallback),
+        )
 
-        self._warn_of_wild_rows(search.folds.whole.counts.size)
+    def _store_result(self, result: AdaptiveFit) -> None:
+        selection, estimate = result.selection, result.estimate
+        self._store(result.calibration, selection.tuning, estimate.fit)
+        self.pilot_ = self._pilot_estimator(result.calibration, selection.pilot)
+        self.penalty_weights_ = selection.penalty_weights
+        self.refit_robustness_ = estimate.refit_robustness
+        self.used_pilot_ = estimate.kind == "lasso"
+        self.used_weights_ = estimate.kind == "weighted_refit"
+        self._noise_ = result.noise.report.as_plain()
+
+    def _warn_of_choice(self) -> None:
         if not (self.pilot_.coef_.any() or self.coef_.any()):
-            warnings.warn(EMPTY_PILOT, EmptyPilotWarning, stacklevel=2)
+            warn(EMPTY_PILOT, EmptyPilotWarning)
         elif not self.used_pilot_:
-            self._warn_of_edges()
+            super()._warn_of_choice()
         elif self.pilot is None:
-            self.pilot_._warn_of_edges()
-        warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
-        warn_unless_converged(search.accuracy.violations, search.accuracy.tol, self.max_iter)
-        return self
+            self.pilot_._warn_of_choice()
 
     def summary(self) -> pd.DataFrame:
         """Return the variables in the model, strongest first, as :meth:`RobustLasso.summary` does.
@@ -290,7 +306,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
             return pilot.source
         shared = (RobustLassoCV().get_params().keys() & self.get_params().keys()) - {"lams", "rule"}
         estimator = RobustLassoCV(**{name: getattr(self, name) for name in shared})
-        if pilot.source.on_all_rows:
+        if pilot.on_all_rows:
             estimator.set_params(penalty=PILOT_PENALTY.name)
         estimator._store(calibration, pilot.source, pilot.fit)
         return estimator

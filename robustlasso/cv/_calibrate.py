@@ -1,29 +1,38 @@
-"""The first stage: which responses are wild, and how large is the noise?"""
+"""The first stage: make the folds, leave out absurd responses, and measure the errors' size."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustlasso._typing import FloatArray, IntArray
-from robustlasso.cv._anchors import is_tall
-from robustlasso.cv._fitters import Accuracy
-from robustlasso.cv._folds import Folds
-from robustlasso.cv._rough import Rough, anchored_fit, searched_fit
-from robustlasso.cv._scales import Scales
-from robustlasso.cv._search import Search
-from robustlasso.cv._settings import Settings
-from robustlasso.cv._splits import Split
-from robustlasso.cv._wild import Extent, response_spread, wild_rows, without_residue
+from robustlasso.cv._folds import Folds, Split
+from robustlasso.cv._one_step import is_tall, with_initial_fits
+from robustlasso.cv._outliers import (
+    Extent,
+    RoughFit,
+    response_outliers,
+    response_scale,
+    without_rounding_noise,
+)
+from robustlasso.cv._scoring import Scales, Target
+from robustlasso.cv._search import LamGrid, Search
+from robustlasso.cv._tuning import Settings, choose
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy
+
+ROUGH_GRID = LamGrid(0.6, 20)  # coarse, since only the size of the residuals is wanted
+# Held-out errors are far noisier than a fit at this tolerance, as a multiple of the final fit's.
+FOLD_TOLERANCE_FACTOR, LOOSEST_FOLD_TOLERANCE = 1e5, 1e-3
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A search without the wild rows, scaled to the held-out residuals of a rough fit."""
+    """A search without the `outliers`, scaled to the held-out residuals of a rough fit."""
 
     settings: Settings
     search: Search
-    wild_rows: IntArray
+    outliers: IntArray
 
 
 def calibrate(
@@ -34,29 +43,55 @@ def calibrate(
     count_unit: float = 1.0,
     n_jobs: int | None = None,
 ) -> Calibration:
-    """Make the folds, and measure the noise that grids and scores are scaled to."""
-    accuracy = Accuracy.for_folds(settings.tol, settings.max_iter)
-    # One step is taken in standardised columns, and towards a minimum that must be the only one.
-    penalty = settings.penalty
-    may_step = not penalty.is_concave and (problem.standardize or penalty.l1_ratio == 1)
-    may_step &= settings.lams is None and settings.robustness is None
-    may_step &= settings.expectile == 0.5  # anchors are rough fits, and those are never tilted
+    """Make the folds, and measure the errors' size, to which grids and scores are scaled."""
+    tol = min(LOOSEST_FOLD_TOLERANCE, FOLD_TOLERANCE_FACTOR * settings.tol)
+    accuracy = Accuracy(tol, settings.max_iter)
 
-    def rough_fit(folds: Folds, unit: float) -> Rough:
-        tall = may_step and all(is_tall(fold.problem, fold.counts) for fold in folds.parts)
-        return (anchored_fit if tall else searched_fit)(folds, settings.loss, accuracy, unit)
+    def rough_fit(folds: Folds, unit: float) -> RoughFit:
+        one_step = _allows_one_step(problem, settings) and all(map(is_tall, folds.parts))
+        return (_initial_fit if one_step else _searched_fit)(folds, settings.loss, accuracy, unit)
 
-    y = without_residue(problem.y, problem.row_weight)
+    y = without_rounding_noise(problem.y, problem.row_weight)
     problem = problem if y is problem.y else problem.with_response(y)
     folds = Folds.of(problem, penalty_weights, splits, n_jobs, count_unit)
-    wild, extent = np.empty(0, np.int64), Extent.of(y, folds.whole.counts)
+    outliers, extent = np.empty(0, np.int64), Extent.of(y, folds.whole.counts)
     if settings.loss != "squared":
-        wild = np.flatnonzero(wild_rows(folds, extent, rough_fit))
-    if wild.size or not problem.row_weight.all():
-        folds = Folds.of(problem.without(wild), penalty_weights, splits, n_jobs, count_unit)
+        outliers = np.flatnonzero(response_outliers(folds, extent, rough_fit))
+    if outliers.size or not problem.row_weight.all():
+        folds = Folds.of(problem.without(outliers), penalty_weights, splits, n_jobs, count_unit)
         extent = Extent.of(folds.whole.problem.y, folds.whole.counts)
-    unit = response_spread(folds.whole.problem.y, folds.whole.counts, extent)
+    unit = response_scale(folds.whole.problem.y, folds.whole.counts, extent)
     rough = rough_fit(folds, unit)
-    scales = Scales.of(rough.residuals, folds.test_counts, folds.test_size, unit)
-    search = Search(rough.folds, settings.target(scales), accuracy, penalty=penalty)
-    return Calibration(settings, search, wild)
+    scales = Scales.of(rough.held_out, folds.test_counts, folds.test_size, unit)
+    search = Search(rough.folds, settings.target(scales), accuracy, penalty=settings.penalty)
+    return Calibration(settings, search, outliers)
+
+
+def _allows_one_step(problem: Problem, settings: Settings) -> bool:
+    """One step is taken in standardised covariates, from an untilted fit, to a unique minimum."""
+    penalty = settings.penalty
+    suits = not penalty.is_concave and (problem.standardize or penalty.l1_ratio == 1)
+    default_grids = settings.lams is None and settings.robustness is None
+    return suits and default_grids and settings.expectile == 0.5
+
+
+def _searched_fit(folds: Folds, loss: str, accuracy: Accuracy, unit: float) -> RoughFit:
+    """Cross-validate the Lasso whose Huber threshold is `unit`, the scale of y itself."""
+    whole = folds.whole
+    scales = Scales.of(whole.problem.y, whole.counts, folds.test_size, unit)
+    search = Search(folds, Target(loss, "absolute_error", scales), accuracy)
+    fractions = ROUGH_GRID.fractions(whole.penalty_range())
+    surface = search.surface(np.array([1.0 / unit]), None, fractions)
+    lam = float(surface.lams[choose(folds, surface, "min")])
+
+    def whole_residuals() -> FloatArray:
+        return search.fitter(whole, Loss(loss, 1.0 / unit)).lasso(np.array([lam])).residuals[0]
+
+    return RoughFit(folds, folds.pooled(search.candidate(lam, 1.0 / unit)), whole_residuals)
+
+
+def _initial_fit(folds: Folds, loss: str, accuracy: Accuracy, unit: float) -> RoughFit:
+    """Take the fits that one-step candidates will start from."""
+    folds = with_initial_fits(folds, loss, accuracy, unit)
+    whole, *parts = (fold.initial.residuals for fold in (folds.whole, *folds.parts) if fold.initial)
+    return RoughFit(folds, folds.held_out(parts), lambda: whole)

@@ -1,5 +1,6 @@
-"""The robust elastic net, tuned by cross-validation."""
+"""The robust elastic net: a search for each mix of the two penalties, and an average of fits."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -7,22 +8,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
-from robustlasso._base import warn_unless_converged
-from robustlasso._noted import with_note
-from robustlasso._progress import fit_bar
+from robustlasso._frames import with_note
+from robustlasso._runtime import fit_bar, tick
 from robustlasso._typing import FloatArray, MatrixLike, Seed
-from robustlasso.cv._base import TunedRegressor
-from robustlasso.cv._mixes import (
-    MIXES,
-    averaged_fit,
-    exponential_weights,
-    in_user_units,
-    search_mixes,
-)
-from robustlasso.cv._rules import RULES
-from robustlasso.cv._splits import split_params
+from robustlasso.cv._estimators import TunedRegressor
+from robustlasso.cv._folds import Fold, split_params
+from robustlasso.cv._outliers import response_scale
+from robustlasso.cv._search import TIE, LamGrid, Search
+from robustlasso.cv._tuning import RULES, Settings, choose, grid_edges, results_of, robustness_grid
 from robustlasso.solver._penalty import Penalty
+from robustlasso.solver._problem import RegularizationPath
+from robustlasso.solver._solver import RIDGE_START, solve
 
+MIXES = np.array([1.0, 0.3, 0.03, 0.003])  # for y in units of its MAD
+ELASTIC_NET_GRID = LamGrid(0.65, 24)  # coarser than the Lasso's, since an average fills the gaps
+# At 1, weights would be held-out likelihoods, which are too sure of themselves. Above 3, sparse
+# models lose more than dense ones gain.
+TEMPERATURE = 3.0
+VOTES = 20  # weights are multiples of one vote, which bounds the fits to all observations
 NO_SELECTION = (
     "These columns predict well together, but they are not a selection. Use StabilitySelector for "
     "a short list, and DebiasedRobustLasso for intervals."
@@ -34,7 +37,7 @@ class RobustElasticNetCV(TunedRegressor):
 
     Each candidate is a :class:`~robustlasso.RobustLasso` with some `lam`, `l1_ratio` and
     `robustness`. Cross-validation can seldom tell the best few apart, so by default the result is
-    an average of them. It is one linear model, but its columns are not a selection.
+    an average of them. It is one linear model, but its covariates are not a selection.
 
     Parameters
     ----------
@@ -63,7 +66,7 @@ class RobustElasticNetCV(TunedRegressor):
         As for :class:`RobustLassoCV`, with each candidate's ``l1_ratio``, its ``mix``, and its
         ``weight`` in the result.
     coef_, standardized_coef_ : ndarray of shape (n_features,)
-        The weighted mean of the candidates' fits to all rows.
+        The weighted mean of the candidates' fits to all observations.
     kkt_violation_, n_iter_
         The worst certificate of those fits, and their total steps.
     intercept_, best_index_, grid_edges_, wild_rows_
@@ -71,7 +74,7 @@ class RobustElasticNetCV(TunedRegressor):
 
     See Also
     --------
-    AdaptiveRobustLassoCV : For a short list of columns.
+    AdaptiveRobustLassoCV : For a short list of covariates.
 
     References
     ----------
@@ -140,11 +143,8 @@ class RobustElasticNetCV(TunedRegressor):
         """Tune and fit. The arguments are those of :meth:`RobustLassoCV.fit`."""
         with check.refitting(self), fit_bar("Tuning", 3) as bar:
             calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))
-            search, settings, folds = (
-                calibration.search,
-                calibration.settings,
-                calibration.search.folds,
-            )
+            search, settings = calibration.search, calibration.settings
+            folds = search.folds
             bar.update()
             table, index, self.grid_edges_ = search_mixes(search, settings, self._ratios())
             table["weight"] = (table.index == index).astype(float)
@@ -155,15 +155,12 @@ class RobustElasticNetCV(TunedRegressor):
             bar.update()
             self._keep(folds.whole.problem, averaged_fit(search, settings, table))
             self.cv_results_ = in_user_units(table)
-            self.best_index_, self.wild_rows_ = index, calibration.wild_rows
+            self.best_index_, self.wild_rows_ = index, calibration.outliers
             self.lam_, self.l1_ratio_, self.mix_, self.robustness_ = (
                 float(self.cv_results_[name][index])
                 for name in ("lam", "l1_ratio", "mix", "robustness")
             )
-        self._warn_of_wild_rows(folds.whole.counts.size)
-        self._warn_of_edges()
-        warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
-        warn_unless_converged(search.accuracy.violations, search.accuracy.tol, self.max_iter)
+        self._warn_after_fit(search)
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -180,3 +177,85 @@ class RobustElasticNetCV(TunedRegressor):
     def _penalty(self) -> Penalty:
         ratios = self._ratios()
         return Penalty(l1_ratio=float((MIXES if ratios is None else ratios)[-1]))
+
+
+def typical_coefficient(whole: Fold) -> float:
+    """Return the coefficient, as the penalty sees it, with which a covariate explains all y."""
+    problem = whole.problem
+    per_sd = np.median(problem.penalty_scale / problem.scale)
+    return float(response_scale(problem.y, whole.counts) * per_sd)
+
+
+def search_mixes(
+    search: Search, settings: Settings, ratios: FloatArray | None
+) -> tuple[pd.DataFrame, int, list[str]]:
+    """Return every candidate with its `penalty`, the position of the chosen one, and its edges.
+
+    The first of the descending `ratios` tries each robustness, and the others keep its best.
+    """
+    folds, size = search.folds, typical_coefficient(search.folds.whole)
+    grid = robustness_grid(search, settings)
+    rule, first = settings.rule.replace("average", "min"), None
+    tables: list[pd.DataFrame] = []
+    choices: list[tuple[int, list[str]]] = []
+    for ratio in MIXES if ratios is None else ratios:
+        is_free = settings.lams is None and (ratios is None or ratio == 0)
+        penalty = Penalty(l1_ratio=float(ratio), unit=size if is_free else 1.0)
+        # The path must go on until the ridge, too, has all but vanished.
+        l1_share = ratio or RIDGE_START
+        reach = folds.whole.penalty_range() * max(size * penalty.l2_ratio / l1_share, 1.0)
+        accuracy = replace(search.accuracy, tol=search.accuracy.tol * max(ratio, RIDGE_START))
+        own = replace(search, penalty=penalty, accuracy=accuracy)
+        surface = own.surface(grid, settings.lams, ELASTIC_NET_GRID.fractions(reach))
+        table, index = pd.DataFrame(results_of(folds, surface)), choose(folds, surface, rule)
+        edges = grid_edges(surface, index)
+        first = [edge for edge in edges if "robustness" in edge] if first is None else first
+        choices.append((sum(map(len, tables)) + index, [e for e in edges if "lam" in e] + first))
+        mix = ratio / (ratio + penalty.l2_ratio * size)
+        tables.append(table.assign(penalty=penalty, mix=mix))
+        grid = surface.robustness[[index]]
+    lowest = np.array([table["mean_error"].min() for table in tables])
+    index, edges = choices[int(np.argmax(lowest <= lowest.min() * (1 + TIE)))]
+    return pd.concat(tables, ignore_index=True), index, edges
+
+
+def exponential_weights(errors: FloatArray, size: float) -> FloatArray:
+    """Share out the votes in proportion to each candidate's tempered held-out likelihood."""
+    least = errors.min()
+    likelihood = (least / errors) ** (size / 2 / TEMPERATURE) if least > 0 else errors == 0
+    # Rounding the running total lets many weak neighbours win a vote together.
+    running = np.floor(VOTES * np.cumsum(likelihood) / likelihood.sum() + 0.5 + TIE)
+    return np.diff(running, prepend=0.0) / VOTES
+
+
+def averaged_fit(search: Search, settings: Settings, table: pd.DataFrame) -> RegularizationPath:
+    """Fit each candidate of positive `weight` to all data. Return their mean, on the target."""
+    whole, used = search.folds.whole, table[table["weight"] > 0]
+    coef, intercept, worst, steps = np.zeros(whole.columns.size), 0.0, 0.0, 0
+    start = None if whole.initial is None else (whole.initial.coef, whole.initial.intercept)
+    for (penalty, robustness), curve in used.groupby(["penalty", "robustness"], sort=False):
+        tick()
+        lams, weights = curve["lam"].to_numpy(), curve["weight"].to_numpy()
+        path = solve(
+            whole.problem,
+            search.loss(robustness),
+            lams,
+            whole.penalty_weights,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
+            start=start,
+            penalty=penalty,
+        )
+        coef, intercept = coef + weights @ path.coefs, intercept + weights @ path.intercepts
+        worst, steps = max(worst, path.kkt_violations.max()), steps + path.n_iters.sum()
+        start = path.coefs[0], float(path.intercepts[0])
+    mean = RegularizationPath(*(np.array([own]) for own in (np.nan, coef, intercept, worst, steps)))
+    return search.target.centred(whole, mean, search.folds.test_size)
+
+
+def in_user_units(table: pd.DataFrame) -> dict[str, FloatArray]:
+    """Return the candidates with `lam` and `l1_ratio` as RobustLasso takes them."""
+    l1, l2 = np.array([(own.l1_ratio, own.l2_ratio) for own in table["penalty"]]).T
+    total = np.where([own.unit == 1 for own in table["penalty"]], 1.0, l1 + l2)
+    stated = table.assign(lam=table["lam"] * total, l1_ratio=l1 / total)
+    return {name: stated[name].to_numpy(copy=True) for name in stated if name != "penalty"}

@@ -1,28 +1,59 @@
-"""Folds that share one copy of X: a held-out row is a row of weight 0."""
+"""Folds: which observations each holds out, how many they count for, and their training problems.
+
+All folds share one copy of X, in which a held-out observation is a row of weight 0.
+"""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from joblib import effective_n_jobs
+from sklearn import get_config
+from sklearn.model_selection import GroupKFold, check_cv
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
-from robustlasso._interrupt import map_in_threads
-from robustlasso._progress import tick
-from robustlasso._summaries import standard_error
-from robustlasso._typing import FloatArray, IntArray
-from robustlasso.cv._anchors import Anchor
-from robustlasso.cv._splits import Split
+from robustlasso._frames import listing
+from robustlasso._robust_stats import kish_size, log_count, standard_error
+from robustlasso._runtime import map_in_threads, tick, warn
+from robustlasso._typing import FloatArray, IntArray, Seed
+from robustlasso._validation import check_choice, check_count, generator_of
+from robustlasso.exceptions import WeightKindWarning
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 
 Result = TypeVar("Result")
-FEW_COLUMNS = 0.05  # picking out a larger share of the columns is slower than reading them all
+Split = tuple[IntArray, IntArray]
+DEFAULT_FOLDS = 5  # what cv=None means, as in scikit-learn
+WEIGHT_KINDS = ("auto", "counts", "relative")
+
+
+@dataclass(frozen=True)
+class InitialFit:
+    """What one-step fits start from: a fit, and a Cholesky `factor` of the correlations.
+
+    `residuals` cover all observations. `quadratics` keeps each loss's approximation at this fit.
+    """
+
+    coef: FloatArray
+    intercept: float
+    robustness: float
+    residuals: FloatArray
+    factor: FloatArray
+    quadratics: dict[Loss, tuple[Problem, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Fold:
-    """A training problem, its penalty weights, and the rows to score it on.
+    """A training problem, its penalty weights, and the observations to score it on.
 
     `columns` gives the position in the user's X of each of the problem's columns. `counts` says
     how many observations each training row stands for: sample sizes and scales come from it. The
@@ -34,11 +65,11 @@ class Fold:
     penalty_weights: FloatArray
     columns: IntArray
     test: IntArray
-    anchor: Anchor | None = None
+    initial: InitialFit | None = None
 
     def reweighted(self, penalty_weights: FloatArray) -> "Fold":
-        """Return the fold with new weights, and if it reads X, without the excluded columns."""
-        if self.anchor is not None:
+        """Return the fold with new weights, and if it reads X, without the excluded covariates."""
+        if self.initial is not None:
             return replace(self, penalty_weights=penalty_weights)
         return self.narrowed(penalty_weights)
 
@@ -46,23 +77,16 @@ class Fold:
         """Return the fold on a copy of the columns that new weights do not exclude."""
         kept = np.flatnonzero(penalty_weights < np.inf)
         if kept.size == 0:
-            kept = np.zeros(1, np.int64)  # the solver wants a column, if only to exclude it
+            kept = np.zeros(1, np.int64)  # the solver wants a covariate, if only to exclude it
         problem = self.problem.with_columns(kept)
         return Fold(problem, self.counts, penalty_weights[kept], self.columns[kept], self.test)
 
     def penalty_range(self) -> float:
-        """Return the ratio of the heaviest to the lightest penalty on a standardised column."""
+        """Return the ratio of the heaviest to the lightest penalty on a standardised covariate."""
         problem = self.problem
         weights = self.penalty_weights * (problem.penalty_scale / problem.scale)
         weights = weights[(weights > 0) & (weights < np.inf) & ~problem.constant]
         return float(weights.max() / weights.min()) if weights.size else 1.0
-
-    def residuals(self, coefs: FloatArray, intercepts: FloatArray) -> FloatArray:
-        """Return every row's residual, for each of several fits."""
-        X, used = self.problem.X, np.flatnonzero(coefs.any(axis=0))
-        if used.size < FEW_COLUMNS * X.shape[1]:
-            X, coefs = X[:, used], coefs[:, used]
-        return self.problem.y - (X @ coefs.T).T - intercepts[:, None]
 
     def widened(self, coef: FloatArray, n_columns: int) -> FloatArray:
         """Return coefficients for all the user's columns."""
@@ -107,12 +131,12 @@ class Folds:
                 "which can be used once only, make it a list."
             )
         whole = Fold(problem, counts, penalty_weights, columns, np.empty(0, np.int64))
-        # Repeated splits score a row again, but add no rows.
+        # Repeated splits score an observation again, but add no observations.
         size = float(counts @ (np.bincount(held_out, minlength=weight.size) > 0))
         return cls(parts, whole, counts[held_out], size, columns.size, n_jobs)
 
     @cached_property
-    def _shares(self) -> FloatArray:
+    def _test_weight(self) -> FloatArray:
         return self.test_counts / self.test_counts.sum()
 
     @cached_property
@@ -147,7 +171,109 @@ class Folds:
         )
 
     def mean(self, held_out: FloatArray) -> FloatArray:
-        return held_out @ self._shares
+        return held_out @ self._test_weight
 
     def standard_error(self, held_out: FloatArray) -> FloatArray:
-        return standard_error(held_out, self._shares, self.test_size)
+        return standard_error(held_out, self._test_weight, self.test_size)
+
+
+def are_relative(weight: FloatArray, kind: str) -> bool:
+    """Return whether only the weights' ratios matter; if not, they are counts."""
+    return kind == "relative" or (kind == "auto" and bool((weight != np.round(weight)).any()))
+
+
+def count_unit(weight: FloatArray, kind: str) -> float:
+    """Return the number of observations that a weight of 1 stands for."""
+    check_choice("weight_kind", kind, WEIGHT_KINDS)
+    total, n_rows = float(weight.sum()), np.count_nonzero(weight)
+    if are_relative(weight, kind):
+        return kish_size(weight) / total
+    # From here on, an average row counts as the log n observations that pass for part of the tail.
+    if kind == "auto" and total / n_rows > log_count(total):
+        warn(
+            f"sample_weight holds whole numbers, so it is read as counts: {total:.0f} observations "
+            f"in {n_rows} rows, none of which is rare enough to be an outlier. "
+            "If that is right, pass weight_kind='counts'. For survey or precision weights, pass "
+            "weight_kind='relative'.",
+            WeightKindWarning,
+        )
+    return 1.0
+
+
+def make_splits(
+    cv: Any, problem: Problem, groups: Any, random_state: Seed, **params: Any
+) -> list[Split]:
+    """Return training and held-out observations. A number of folds ignores rows of weight 0."""
+    n = problem.y.size
+    if groups is not None:
+        _check_groups(groups, problem)
+    cv = DEFAULT_FOLDS if cv is None else cv
+    if not isinstance(cv, Integral):
+        splitter = check_cv(cv)
+        _require_rows(n, getattr(splitter, "n_splits", 2) if hasattr(splitter, "shuffle") else 2)
+        rows = np.arange(n)
+        parts = splitter.split(problem.X, problem.y, groups, **params)
+        return [(rows[train], rows[test]) for train, test in parts]
+    count = check_count("cv", cv, minimum=2)
+    rows = np.flatnonzero(problem.weight)
+    _require_rows(rows.size, count)
+    if groups is not None:
+        parts = GroupKFold(count).split(rows, groups=np.asarray(groups)[rows])
+        return [(rows[train], rows[test]) for train, test in parts]
+    fold = generator_of(random_state).permutation(rows.size) % count
+    return [(rows[fold != k], rows[fold == k]) for k in range(count)]
+
+
+def shuffles_rows(cv: Any, groups: Any) -> bool:
+    """Return whether the folds are dealt at random, which assumes independent observations."""
+    return groups is None and _is_counted(cv)
+
+
+def _is_counted(cv: Any) -> bool:
+    return cv is None or isinstance(cv, Integral)
+
+
+def splitter_router(estimator: Any) -> MetadataRouter:
+    """Return a router from an estimator's ``fit`` to the ``split`` of its `cv`."""
+    # Not check_cv, which would use up a generator, and whose KFold takes no groups.
+    return MetadataRouter(owner=type(estimator).__name__).add(
+        splitter=GroupKFold() if _is_counted(estimator.cv) else estimator.cv,
+        method_mapping=MethodMapping().add(caller="fit", callee="split"),
+    )
+
+
+def requests_groups(estimator: Any) -> bool:
+    """Return whether metadata routing would hand groups to an estimator's ``fit``."""
+    return bool(get_routing_for_object(estimator).consumes("fit", ["groups"]))
+
+
+def split_params(estimator: Any, groups: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Return the splitter's arguments: `groups`, and whatever it has requested of `params`."""
+    if not params:
+        return {"groups": groups}
+    if not get_config()["enable_metadata_routing"]:
+        raise TypeError(
+            f"{type(estimator).__name__}.fit got unexpected arguments: {listing(list(params))}. "
+            "To pass them to the splitter, call sklearn.set_config(enable_metadata_routing=True)."
+        )
+    routed = process_routing(splitter_router(estimator), "fit", **params)
+    return {"groups": groups, **routed.splitter.split}
+
+
+def _check_groups(groups: Any, problem: Problem) -> None:
+    n = problem.y.size
+    if np.shape(groups) != (n,):
+        raise ValueError(f"groups has shape {np.shape(groups)}. Give one for each of {n} rows.")
+    missing = np.flatnonzero(pd.isna(np.asarray(groups)) & (problem.weight > 0)).tolist()
+    if missing:
+        raise ValueError(
+            f"groups is missing in rows {listing(missing)}. Give them a group, or drop them."
+        )
+
+
+def _require_rows(n_rows: int, n_folds: int) -> None:
+    if n_rows < n_folds:
+        raise ValueError(
+            f"Too few rows for {n_folds} folds: n_samples={n_rows}. "
+            "Lower cv, or use RobustLasso with a fixed lam."
+        )

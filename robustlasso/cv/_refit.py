@@ -1,73 +1,66 @@
-"""The fifth stage: no penalty, and the most precise robustness that still finds the target."""
+"""The last stage: refit without penalty, at the most precise robustness that finds the target."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
 from scipy.stats import norm
 
+from robustlasso._frames import dense_columns
+from robustlasso._robust_stats import hausman_z, median
 from robustlasso._typing import FloatArray
-from robustlasso.cv._columns import dense_columns
-from robustlasso.cv._fitters import Fits
 from robustlasso.cv._folds import Fold, Folds
-from robustlasso.cv._noise._weighting import Weighting
-from robustlasso.cv._scales import Scales, middle
+from robustlasso.cv._scoring import Scales
 from robustlasso.cv._search import Search
-from robustlasso.cv._select import Selection
-from robustlasso.cv._settings import Settings
-from robustlasso.cv._tuning import final_fit
+from robustlasso.cv._selection import Estimate
+from robustlasso.cv._tuning import Settings, final_fit
+from robustlasso.cv._variance import Noise
 from robustlasso.losses import Loss
-from robustlasso.solver._problem import RegularizationPath
-from robustlasso.solver._solver import Solver
+from robustlasso.solver._solver import Fits, Solver, solve
 
-# Of 1 / typical residual. They go far, since unequal spread can put a sharp peak at zero.
-MULTIPLES = np.logspace(-1, 6, 8, base=2.0)
+# Of 1 / MAD. They go far, since unequal variances can give the errors a sharp peak at zero.
+REFIT_MULTIPLES = np.logspace(-1, 6, 8, base=2.0)
 # Residuals that are not a loss's own can vouch for a multiple above `SHARP` only with this many
-# rows for each unit of it, since only the few within its corner bear on its precision.
-SHARP, ROWS_PER_MULTIPLE = 4.5, 150
-FALSE_ALARM_RATE = 0.01  # a false alarm costs the whole gain of a robust loss
+# observations for each unit of it, since only the few within its threshold bear on its precision.
+SHARP, OBSERVATIONS_PER_MULTIPLE = 4.5, 150
+HAUSMAN_LEVEL = 0.01  # a false alarm costs the whole gain of a robust loss
 # As in Mallows's Cp, a mean square of z above this says that the bias outweighs the variance saved.
 BIAS_OUTWEIGHS = 2.0
 
 
-@dataclass(frozen=True)
-class Refit:
-    """The selected columns' fit without penalty."""
-
-    robustness: float
-    fit: RegularizationPath
-
-
-def refit(search: Search, settings: Settings, selection: Selection) -> Refit:
-    """Refit the selected columns, at a robustness scaled to the selection's residuals."""
-    folds, free = search.folds, np.where(selection.tuning.fit.coefs[0] != 0, 0.0, np.inf)
-    held_out = folds.pooled(selection.fold_fits)
-    search, losses = _prepared(
-        search, settings, folds.whole.narrowed(free), held_out, search.target.scales.typical
-    )
-    # With many rows to a column, the loss hardly changes the residuals.
-    if folds.whole.anchor is None and len(losses) > 1:
+def refit(search: Search, settings: Settings, estimate: Estimate, noise: Noise) -> Estimate:
+    """Refit the selected covariates, with the noise's weights if it has any."""
+    if noise.weighted is not None:
+        return _weighted_refit(search, settings, noise)
+    if not (settings.refit and estimate.kind == "adaptive" and estimate.fit.coefs.any()):
+        return estimate
+    folds, free = search.folds, np.where(estimate.fit.coefs[0] != 0, 0.0, np.inf)
+    held_out, unit = folds.pooled(estimate.fold_fits), search.target.scales.mad
+    search, losses = _prepared(search, settings, folds.whole.narrowed(free), held_out, unit)
+    # With many observations to a covariate, the loss hardly changes the residuals.
+    if folds.whole.initial is None and len(losses) > 1:
         held_out = np.hstack(folds.map(_held_out, repeat(search), repeat(losses)))
     robustness = _best_loss(search, losses, held_out).robustness
-    return Refit(robustness, final_fit(search, settings, 0.0, robustness))
+    fit = final_fit(search, settings, 0.0, robustness)
+    return Estimate("refit", fit, estimate.fold_fits, robustness)
 
 
-def weighted_refit(search: Search, settings: Settings, weighting: Weighting) -> Refit:
-    """Refit on the rescaled rows. The robustness is that of a row of median scale."""
-    rescaled, held_out = weighting.rescaled, weighting.report.standardized
-    fold, typical = rescaled.fold, middle(rescaled.scale, rescaled.fold.counts)
+def _weighted_refit(search: Search, settings: Settings, noise: Noise) -> Estimate:
+    """The robustness that is reported is that of an observation of median scale."""
+    assert noise.weighted is not None
+    regression, held_out = noise.weighted.regression, noise.weighted.report.standardized
+    problem, typical = regression.problem, median(regression.scale, regression.counts)
+    free = np.zeros(problem.scale.size)
+    whole = Fold(problem, regression.counts, free, np.arange(free.size), search.folds.whole.test)
     if settings.robustness is not None:
         settings = replace(settings, robustness=settings.robustness * typical)
-    search, losses = _prepared(search, settings, fold, held_out, 1.0)
+    search, losses = _prepared(search, settings, whole, held_out, 1.0)
     loss = _best_loss(search, losses, held_out)
-    fit = fold.problem.solve(
-        loss, np.zeros(1), fold.penalty_weights, tol=settings.tol, max_iter=settings.max_iter
-    )
-    coef, intercept = rescaled.in_source(
-        rescaled.on_target(Fits.of(fold, fit), loss, search.target)
-    )
+    fit = solve(problem, loss, np.zeros(1), free, tol=settings.tol, max_iter=settings.max_iter)
+    on_target = regression.on_target(Fits.of(problem, fit), loss, search.target.intercept_shift)
+    coef, intercept = regression.in_source(on_target)
     fit = replace(fit, coefs=coef[None], intercepts=np.array([intercept]))
-    return Refit(loss.robustness / typical, fit)
+    return Estimate("weighted_refit", fit, noise.weighted.fold_fits, loss.robustness / typical)
 
 
 def _prepared(
@@ -77,16 +70,16 @@ def _prepared(
     folds = replace(search.folds, whole=whole)
     scales = Scales.of(held_out, folds.test_counts, folds.test_size, unit)
     search = replace(search, folds=folds, target=replace(search.target, scales=scales))
-    return search, list(map(search.loss, settings.robustness_grid(scales, MULTIPLES)))
+    return search, list(map(search.loss, settings.robustness_grid(scales, REFIT_MULTIPLES)))
 
 
 def _held_out(fold: Fold, search: Search, losses: list[Loss]) -> FloatArray:
-    """Return the held-out residuals of the whole's columns, unpenalised, under each loss."""
+    """Return the held-out residuals of the whole's covariates, unpenalised, under each loss."""
     whole, weight = search.folds.whole, fold.problem.weight
     solver, rows = Solver(whole.problem.with_weight(weight), losses[0], whole.penalty_weights), []
     for loss in losses:
         solver.set_loss(loss, weight)
-        rows.append(search.accuracy.solve_freely(solver).residuals[0, fold.test])
+        rows.append(search.accuracy.solve_unpenalized(solver).residuals[0, fold.test])
     return np.array(rows)
 
 
@@ -94,34 +87,36 @@ def _best_loss(search: Search, losses: list[Loss], held_out: FloatArray) -> Loss
     """Choose from `losses`, widest first, by held-out residuals: a row for each, or one for all."""
     folds = search.folds
     if held_out.ndim == 1:
-        sharpest = max(SHARP, folds.test_size / ROWS_PER_MULTIPLE) / search.target.scales.typical
+        sharpest = (
+            max(SHARP, folds.test_size / OBSERVATIONS_PER_MULTIPLE) / search.target.scales.mad
+        )
         losses = losses[:1] + [loss for loss in losses[1:] if loss.robustness <= sharpest]
-        held_out = held_out - search.target.centres(losses, held_out, folds.test_counts)[:, None]
+        held_out = held_out - search.target.locations(losses, held_out, folds.test_counts)[:, None]
     precisions = [_precision(folds, *pair) for pair in zip(losses, held_out, strict=True)]
     best = losses[int(np.argmax(precisions))]
-    return losses[0] if best is losses[0] or _misses_the_target(search, best) else best
+    return losses[0] if best is losses[0] or _is_biased(search, best) else best
 
 
 def _precision(folds: Folds, loss: Loss, residuals: FloatArray) -> float:
-    """Return E l'' / √(E l'²), the inverse of an M-estimator's standard deviation.
+    """Return E ψ' / √(E ψ²), the inverse of an M-estimator's standard deviation.
 
-    Few rows carry the curvature of a sharp loss, so it is lowered by its standard error.
+    Few observations carry the curvature of a sharp loss, so it is lowered by its standard error.
     """
     _, score, curvature = loss._halves(residuals)
     cautious = folds.mean(curvature) - folds.standard_error(curvature)
     return float(cautious / (np.sqrt(folds.mean(score**2)) or 1.0))
 
 
-def _misses_the_target(search: Search, loss: Loss) -> bool:
-    """Test, column by column in Hausman's manner, whether the slopes differ from the target's.
+def _is_biased(search: Search, loss: Loss) -> bool:
+    """Return whether a Hausman test finds that the loss's slopes differ from the target's.
 
-    They do when the errors' scale moves with a selected column, unless the target is the mean and
-    the errors are symmetric.
+    They do when the errors' scale moves with a selected covariate, unless the target is the mean
+    and the errors are symmetric.
     """
     whole = search.folds.whole
     problem, weight = whole.problem, whole.problem.weight
-    fit = search.accuracy.solve_freely(Solver(problem, loss, whole.penalty_weights))
-    centred = fit.residuals[0] - search.target.intercept_shift(whole, fit.residuals)
+    fit = search.accuracy.solve_unpenalized(Solver(problem, loss, whole.penalty_weights))
+    centred = fit.residuals[0] - search.target.intercept_shift(problem, fit.residuals)
     _, wide_score, wide_curvature = search.target.reference._halves(centred)
     _, score, curvature = loss._halves(fit.residuals[0])
     selected = np.flatnonzero(fit.coefs[0])
@@ -132,8 +127,9 @@ def _misses_the_target(search: Search, loss: Loss) -> bool:
         if problem.fit_intercept:
             column = column - weight @ column
         leverage = weight * column**2
-        # Scaled alike, the two scores differ by each row's pull on the gap between the slopes.
-        pull = column * (wide_score * (leverage @ curvature) - score * (leverage @ wide_curvature))
-        z[position] = abs(weight @ pull) / (np.sqrt(weight @ pull**2 / freedom) or 1.0)
+        # Each score is scaled by the other's Hessian, so that both are influences on this slope.
+        wide, sharp = wide_score * (leverage @ curvature), score * (leverage @ wide_curvature)
+        influence = column * (wide - sharp)
+        z[position] = hausman_z(weight @ influence, influence, weight / freedom)
     outweighs = z @ z > BIAS_OUTWEIGHS * z.size
-    return bool(outweighs or (2 * z.size * norm.sf(z) < FALSE_ALARM_RATE).any())
+    return bool(outweighs or (2 * z.size * norm.sf(z) < HAUSMAN_LEVEL).any())

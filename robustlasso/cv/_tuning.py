@@ -1,25 +1,90 @@
-"""What the pilot and the selection have in common: search the grids, choose, and fit all rows."""
+"""Tuning: search the grids, choose a candidate by a rule, and fit it to all observations."""
 
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from robustlasso._concave import solve_any
-from robustlasso._typing import FloatArray
+from robustlasso import _validation as check
+from robustlasso._robust_stats import log_count
+from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.cv._fitters import LassoPath
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._paths import LassoPath
-from robustlasso.cv._rules import choose, grid_edges
-from robustlasso.cv._search import Search, Surface
-from robustlasso.cv._settings import Settings
+from robustlasso.cv._scoring import SCORINGS, Scales, Target
+from robustlasso.cv._search import TIE, LamGrid, Search, Surface
+from robustlasso.losses import LOSS_NAMES
+from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._problem import RegularizationPath
+from robustlasso.solver._solver import solve
 
-# Of 1 / typical residual: about the best under moderate tails, and one close to the median.
+RULES = ("min", "one_se", "paired_se")
+AGREED = "agreed"  # "paired_se", with its ties broken by the folds' agreement instead of the error
+# Down to 4e-5, past scikit-learn's and glmnet's ends; the error is flat over a step of a quarter.
+LASSO_GRID = LamGrid(0.75, 36)
+# Of 1 / MAD: about the best under moderate tails, and one close to the median.
 ROBUSTNESS_MULTIPLES = np.array([1.0, 4.0])
 
 
 @dataclass(frozen=True)
+class Settings:
+    """The parameters that the stages share, checked once.
+
+    `lams` descend and `robustness` ascends; None asks for the default grid.
+    """
+
+    loss: str
+    scoring: str
+    rule: str
+    lams: FloatArray | None
+    robustness: FloatArray | None
+    tol: float
+    max_iter: int
+    penalty: Penalty = LASSO
+    expectile: float = 0.5
+    # These belong to the adaptive estimator alone.
+    weight_floor: float = 0.0
+    noise: str = "auto"
+    refit: bool = True
+    fallback: bool = True
+
+    def __post_init__(self) -> None:
+        if self.expectile != 0.5 and SCORINGS[self.scoring] == "absolute":
+            raise ValueError(
+                f"scoring={self.scoring!r} cannot judge expectile={self.expectile}: tilted, it "
+                "aims at a quantile. Use 'robust_squared_error' or 'squared_error'."
+            )
+
+    @classmethod
+    def of(cls, estimator: Any) -> Self:
+        lams, robustness, penalty = estimator.lams, estimator.robustness, estimator._penalty()
+        rule = check.check_choice("rule", estimator.rule, estimator._rules)
+        return cls(
+            check.check_choice("loss", estimator.loss, LOSS_NAMES),
+            check.check_choice("scoring", estimator.scoring, list(SCORINGS)),
+            ("paired_se" if penalty.is_concave else "min") if rule == "auto" else rule,
+            None if lams is None else np.unique(check.check_grid("lams", lams))[::-1],
+            None if robustness is None else np.unique(check.check_grid("robustness", robustness)),
+            check.check_number("tol", estimator.tol, positive=True),
+            check.check_count("max_iter", estimator.max_iter),
+            penalty,
+            check.check_share("expectile", estimator.expectile, strict=True),
+        )
+
+    def target(self, scales: Scales) -> Target:
+        return Target(self.loss, self.scoring, scales, self.expectile)
+
+    def robustness_grid(self, scales: Scales, multiples: FloatArray) -> FloatArray:
+        """Return the user's grid, or the mean's robustness and `multiples` of 1 / MAD."""
+        if self.loss == "squared":
+            return np.zeros(1)
+        if self.robustness is None:
+            return np.r_[1.0 / scales.threshold, multiples / scales.mad]
+        return self.robustness
+
+
+@dataclass(frozen=True)
 class Tuning:
-    """A choice, its held-out `errors`, its `fit` to all rows, and the `results` of all tried."""
+    """A choice, its held-out `errors`, its `fit` to all data, and the `results` of all tried."""
 
     lam: float
     robustness: float
@@ -29,6 +94,100 @@ class Tuning:
     results: dict[str, FloatArray]
     edges: list[str]
     on_all_rows: bool = False
+
+
+def tune_lasso(search: Search, settings: Settings) -> Tuning:
+    return tune(search, settings, lasso_fractions(search))
+
+
+def tune(search: Search, settings: Settings, fractions: FloatArray) -> Tuning:
+    """Search the settings' grids, by default at `fractions` of the largest useful penalty."""
+    grid = robustness_grid(search, settings)
+    return settle(search, settings, search.surface(grid, settings.lams, fractions))
+
+
+def settle(
+    search: Search, settings: Settings, surface: Surface, index: int | None = None
+) -> Tuning:
+    """Fit all observations at a candidate, by default the one that the rule chooses."""
+    folds = search.folds
+    index = choose(folds, surface, settings.rule) if index is None else index
+    lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
+    results = results_of(folds, surface)
+    errors, edges = surface.errors[index].copy(), grid_edges(surface, index)
+    del (
+        surface
+    )  # with many observations, its errors are as large as the covariates that the fit will copy
+    fit = final_fit(search, settings, lam, robustness)
+    return Tuning(lam, robustness, index, errors, fit, results, edges)
+
+
+def final_fit(
+    search: Search, settings: Settings, lam: float, robustness: float
+) -> RegularizationPath:
+    """Fit all observations exactly, centred on the target and in the user's columns."""
+    folds, whole, lams = search.folds, search.folds.whole, np.array([lam])
+    loss, start = search.loss(robustness), None
+    if whole.initial is not None:
+        near = LassoPath(search.fitter(whole, loss)).advance(lams)
+        start = near.coefs[0], float(near.intercepts[0])
+    options: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter, "start": start}
+    fit = solve(whole.problem, loss, lams, whole.penalty_weights, penalty=search.penalty, **options)
+    centred = search.target.centred(whole, fit, folds.test_size)
+    return replace(centred, coefs=whole.widened(fit.coefs[0], folds.n_columns)[None])
+
+
+def choose(folds: Folds, surface: Surface, rule: str) -> int:
+    """Return the position of the chosen candidate. Among ties, the larger penalty wins."""
+    means = np.array(list(map(folds.mean, surface.errors)))
+
+    def lowest(allowed: BoolArray) -> int:
+        tied = np.flatnonzero(allowed & (means <= means[allowed].min() * (1 + TIE)))
+        if folds.whole.initial is None or surface.n_selected[tied[0]] == 0:
+            return int(tied[0])
+        # One-step fits are truest to the exact ones at the smallest of these penalties.
+        return int(tied[surface.robustness[tied] == surface.robustness[tied[0]]][-1])
+
+    best = lowest(np.ones(means.size, dtype=bool))
+    if rule == "min":
+        return best
+    excess = means - means[best]
+    if rule == "one_se":
+        close = excess <= folds.standard_error(surface.errors[best])
+        return int(np.argmax(close & (surface.robustness == surface.robustness[best])))
+    close = excess <= [paired_margin(folds, own, surface.errors[best]) for own in surface.errors]
+    sizes = surface.n_selected.round()
+    smallest = close & (sizes == sizes[close].min())
+    if rule == AGREED:  # a mean size that is not whole shows that the folds differ
+        discord = np.abs(surface.n_selected - sizes)
+        smallest &= discord <= discord[smallest].min() + TIE
+    return lowest(smallest)
+
+
+def grid_edges(surface: Surface, chosen: int) -> list[str]:
+    """Name the ends of grids with more than one value that the chosen candidate lies on."""
+    same_curve = surface.robustness == surface.robustness[chosen]
+    grids = {
+        "lam": (surface.lams[chosen], surface.lams[same_curve]),
+        "robustness": (surface.robustness[chosen], surface.robustness),
+    }
+    return [
+        f"{end} {name}"
+        for name, (value, grid) in grids.items()
+        for end, limit in (("smallest", grid.min()), ("largest", grid.max()))
+        if value == limit and grid.min() < grid.max()
+    ]
+
+
+def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatArray:
+    """Return by how much a mean error may exceed the best one's before it counts as worse.
+
+    Candidates are scored on the same data, so their difference is far less noisy than either.
+    Near-identical candidates leave almost no noise; the margin is then the gain that the luckiest
+    of p useless covariates might show, about log(p) / n of the error.
+    """
+    luck = folds.mean(best) * log_count(folds.n_columns) / folds.test_size
+    return np.maximum(folds.standard_error(errors - best), luck)
 
 
 def results_of(folds: Folds, surface: Surface) -> dict[str, FloatArray]:
@@ -45,36 +204,5 @@ def robustness_grid(search: Search, settings: Settings) -> FloatArray:
     return settings.robustness_grid(search.target.scales, ROBUSTNESS_MULTIPLES)
 
 
-def tune(search: Search, settings: Settings, shares: FloatArray) -> Tuning:
-    """Search the settings' grids, by default at `shares` of the largest useful penalty."""
-    grid = robustness_grid(search, settings)
-    return settle(search, settings, search.surface(grid, settings.lams, shares))
-
-
-def settle(
-    search: Search, settings: Settings, surface: Surface, index: int | None = None
-) -> Tuning:
-    """Fit all rows at a candidate, by default the one that the rule chooses."""
-    folds = search.folds
-    index = choose(folds, surface, settings.rule) if index is None else index
-    lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
-    results = results_of(folds, surface)
-    errors, edges = surface.errors[index].copy(), grid_edges(surface, index)
-    del surface  # with many rows, its errors are as large as the columns that the fit will copy
-    fit = final_fit(search, settings, lam, robustness)
-    return Tuning(lam, robustness, index, errors, fit, results, edges)
-
-
-def final_fit(
-    search: Search, settings: Settings, lam: float, robustness: float
-) -> RegularizationPath:
-    """Fit all rows to full accuracy, centred on the target and in the user's columns."""
-    folds, whole, lams = search.folds, search.folds.whole, np.array([lam])
-    loss, start = search.loss(robustness), None
-    if whole.anchor is not None:
-        near = LassoPath(search.fitter(whole, loss)).advance(lams)
-        start = near.coefs[0], float(near.intercepts[0])
-    weights, accuracy = whole.penalty_weights, (settings.tol, settings.max_iter)
-    fit = solve_any(whole.problem, loss, search.penalty, lams, weights, *accuracy, start)
-    centred = search.target.centred(whole, fit, folds.test_size)
-    return replace(centred, coefs=whole.widened(fit.coefs[0], folds.n_columns)[None])
+def lasso_fractions(search: Search) -> FloatArray:
+    return LASSO_GRID.fractions(search.folds.whole.penalty_range())

@@ -12,8 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from robustlasso._environment import cache_folder, is_on
-from robustlasso._files import write_atomically
+from robustlasso._runtime import cache_folder, is_on, write_atomically
 
 CRAN = "https://cran.r-project.org/src/contrib"
 TIMEOUT_SECONDS = 10.0

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from robustlasso._random import generator_of
 from robustlasso._typing import FloatArray, Seed
-from robustlasso._validation import check_count
+from robustlasso._validation import check_count, generator_of
 from robustlasso.distributions import skew_t
 
 _NAMED_ERRORS = {

@@ -1,8 +1,12 @@
 """How sure is a fit? Intervals for its slopes, and the stability of its selection."""
 
-from robustlasso.inference._debiased import DebiasedRobustLasso
-from robustlasso.inference._stability import StabilitySelector, false_selection_bound
-from robustlasso.inference._warnings import UnidentifiedSlopeWarning, VacuousBoundWarning
+from robustlasso._compat import publish
+from robustlasso.inference._debiased import DebiasedRobustLasso, UnidentifiedSlopeWarning
+from robustlasso.inference._stability import (
+    StabilitySelector,
+    VacuousBoundWarning,
+    false_selection_bound,
+)
 
 __all__ = [
     "DebiasedRobustLasso",
@@ -11,3 +15,5 @@ __all__ = [
     "VacuousBoundWarning",
     "false_selection_bound",
 ]
+
+publish(__name__)

@@ -1,6 +1,5 @@
 """Estimates, intervals and p-values for the slopes of the mean, also when p > n."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -13,66 +12,81 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
-from robustlasso._frames import column_labels, labelled, listing
-from robustlasso._labels import chosen_columns, record_columns, variable_index
-from robustlasso._progress import collect
-from robustlasso._summaries import kish_size, log_count
+from robustlasso._frames import (
+    chosen_columns,
+    column_labels,
+    dense_columns,
+    labelled,
+    listing,
+    record_columns,
+    variable_index,
+)
+from robustlasso._robust_stats import kish_size, log_count
+from robustlasso._runtime import collect, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
-from robustlasso.adaptive import check_pilot_target, fit_pilot
+from robustlasso.adaptive import allowing_empty_fits, check_pilot_target, fit_pilot
 from robustlasso.cv import AdaptiveRobustLassoCV
-from robustlasso.inference._nodewise import neighbours, standardized, strongest
-from robustlasso.inference._sandwich import Refit, Span
-from robustlasso.inference._scores import FEWEST_ROWS, Scores, choose_scores
-from robustlasso.inference._warnings import UnidentifiedSlopeWarning, allowing_empty_fits
+from robustlasso.inference._sandwich import FEWEST_ROWS, Refit, Scores, Span, choose_scores
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Solver
 
-# All columns are adjusted for if that widens intervals by at most 15%, or they are a handful.
+# All covariates are adjusted for if that widens intervals by at most 15%, or they are a handful.
 ROWS_PER_COLUMN, HANDFUL = 4, 20
-LARGEST_DENSE = 50_000_000  # entries; adjusting for all columns takes several copies of X
+LARGEST_DENSE = 50_000_000  # entries; adjusting for all covariates takes several copies of X
 ROWS_PER_SELECTED = 3  # for the pilot and for the neighbours, which leaves a third for the noise
-# Where the nodewise Lasso leaves less of a column's variance, the pilot often mistakes the column
-# for its neighbours, and what their shrunken slopes leave behind biases the estimate.
+# Where the nodewise Lasso leaves less of a covariate's variance, the pilot often mistakes the
+# covariate for its neighbours, and what their shrunken slopes leave behind biases the estimate.
 LEAST_LEFT = 0.5
 EXACT_FIT = 1e-12  # of the size of y: rounding errors must not pass for findings
 LEAST_ROWS = 5  # one for each of the pilot's folds
+
+# Any covariate near the residuals would serve, so neither the fits nor their scale need many
+# digits.
+TOLERANCE, MAX_ITER, SETTLED, MOST_ROUNDS = 1e-4, 1000, 0.98, 50
+EXPLAINED = 1e-4  # a residual this small, in standard deviations, leaves nothing to select for
+
+
+class UnidentifiedSlopeWarning(UserWarning):
+    """Some covariates are constant or collinear, so the data say nothing of their own slopes."""
 
 
 class DebiasedRobustLasso(BaseEstimator):
     r"""Confidence intervals and p-values for the slopes of the mean, also when p > n.
 
-    A pilot selects columns, which are refitted without penalty and leave residuals :math:`r_i`.
-    The slope of column j is then corrected by one Newton step,
+    A pilot selects covariates, which are refitted without penalty and leave residuals :math:`r_i`.
+    The slope of covariate j is then corrected by one Newton step,
 
     .. math::
 
         \hat\beta_j + \frac{\sum_i z_{ij}\,\psi(r_i)}{\sum_i z_{ij}\,x_{ij}\,\psi'(r_i)}.
 
-    Here :math:`z_j` is what remains of column j after a regression, with weights :math:`\psi'`, on
-    the pilot's columns and on those that a nodewise Lasso selects for it. If they explain under
-    half of its variance, and the pilot selects neither it nor them, their slopes keep the Lasso's
-    shrinkage, which narrows the interval. The score :math:`\psi` is the pseudo-Huber loss's where
-    that is safe, and else :math:`\psi(r) = r`. Standard errors are sandwiches corrected for
-    leverage, so the errors may differ in spread.
+    Here :math:`z_j` is what remains of covariate j after a regression, with weights :math:`\psi'`,
+    on the pilot's covariates and on those that a nodewise Lasso selects for it. If they explain
+    under half of its variance, and the pilot selects neither it nor them, their slopes keep the
+    Lasso's shrinkage, which narrows the interval. The score :math:`\psi` is the pseudo-Huber loss's
+    where that is safe, and else :math:`\psi(r) = r`. Standard errors are sandwiches corrected for
+    leverage, so the errors may differ in variance.
 
     Parameters
     ----------
     level : float, default=0.95
         The probability with which each interval should cover its slope.
     columns : list of names or positions, or a boolean mask, default=None
-        The columns to report on, chosen before seeing y; by default all. The others are still
+        The covariates to report on, chosen before seeing y; by default all. The others are still
         adjusted for, and get NaN. Whole numbers are positions, unless X has them as labels.
     robustness : float, default=None
         The :math:`\alpha` of the score, in the units of 1 / y. By default it is scaled to the
         residuals, and the mean's score takes over as the Notes say. A number is used for every
-        column without that safeguard; 0 gives the mean's score.
+        covariate without that safeguard; 0 gives the mean's score.
     pilot : estimator, default=None
-        A sparse linear model, of whose columns at most the n / 3 strongest are kept. The default
+        A sparse linear model, of whose covariates at most the n / 3 strongest are kept. The default
         is ``AdaptiveRobustLassoCV(noise="constant", fallback=False)``.
     nodewise_lam : float, default=None
         The penalty of the nodewise Lasso, as a correlation. Smaller values trade width for less
-        bias, and 0 adjusts for all columns, which needs no sparsity. The default is 0 with four
-        rows to a column, or with at most 20 columns and two rows to each, unless X has over 50
-        million entries. Otherwise it is :math:`\sqrt{2 \log(p) / n}`.
+        bias, and 0 adjusts for all covariates, which needs no sparsity. The default is 0 with four
+        observations to a covariate, or with at most 20 covariates and two observations to each,
+        unless X has over 50 million entries. Otherwise it is :math:`\sqrt{2 \log(p) / n}`.
     n_jobs : int, default=None
         Threads for the nodewise fits; -1 for all cores. The result does not depend on it.
     random_state : int, Generator or None, default=0
@@ -89,30 +103,30 @@ class DebiasedRobustLasso(BaseEstimator):
     confidence_intervals_ : ndarray of shape (n_features, 2)
         The lower and upper ends.
     robustness_ : ndarray of shape (n_features,)
-        The :math:`\alpha` of each column's score; 0 for the mean's.
+        The :math:`\alpha` of each covariate's score; 0 for the mean's.
     notes_ : ndarray of str, of shape (n_features,)
         ``"constant"``, ``"collinear"`` and ``"not requested"`` explain a NaN. ``"few rows"`` marks
-        a slope that rests on five rows or fewer, whose interval assumes that their errors are
-        about normal.
+        a slope that rests on five observations or fewer, whose interval assumes that their errors
+        are about normal.
     pilot_ : estimator
         The fitted pilot. Its ``wild_rows_``, if it has any, are left out here too.
 
     See Also
     --------
-    StabilitySelector : Which columns are selected again and again.
+    StabilitySelector : Which covariates are selected again and again.
     robustlasso.plotting.plot_intervals : Draws the intervals.
 
     Notes
     -----
-    A robust score misses the mean's slope if the errors are skewed and their spread moves with
-    the column. So the mean's score is used for a column that moves the size of the residuals,
-    whose two estimates differ beyond chance, or that rests on few rows. It is used for all
-    columns if the residuals are skewed and their size has a trend in any column or in the fit,
-    or if the robust score is no more precise. A change of spread that is too slight to detect
-    can still lower the coverage.
+    A robust score misses the mean's slope if the errors are skewed and their variance moves with
+    the covariate. So the mean's score is used for a covariate that moves the size of the residuals,
+    whose two estimates differ beyond chance, or that rests on few observations. It is used for all
+    covariates if the residuals are skewed and their size has a trend in any covariate or in the
+    fit, or if the robust score is no more precise. A change of variance that is too slight to
+    detect can still lower the coverage.
 
-    The intervals are approximate, and assume independent rows and a linear mean. Unless all
-    columns are adjusted for, they also assume that few columns matter.
+    The intervals are approximate, and assume independent observations and a linear mean. Unless all
+    covariates are adjusted for, they also assume that few covariates matter.
 
     References
     ----------
@@ -157,8 +171,8 @@ class DebiasedRobustLasso(BaseEstimator):
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the slopes, from dense or sparse X. An intercept is always fitted.
 
-        `sample_weight` holds survey or precision weights: only their ratios matter, and each row
-        is one observation. For counts, repeat the rows.
+        `sample_weight` holds survey or precision weights: only their ratios matter, and each
+        observation is one observation. For counts, repeat the rows.
         """
         if check.check_number("level", self.level, positive=True) >= 1:
             raise ValueError(f"level must be below 1, such as 0.95, got {self.level!r}.")
@@ -179,16 +193,15 @@ class DebiasedRobustLasso(BaseEstimator):
                 table[varying] = self._estimate(problem, varying)
             self._store(problem, requested, table)
         if missing := variable_index(self)[requested[np.isnan(table[requested, 0])]].tolist():
-            warnings.warn(
+            warn(
                 f"The slopes of {listing(missing)} are NaN, because these columns are constant or "
                 "combinations of others; see notes_. Drop one column from each collinear group.",
                 UnidentifiedSlopeWarning,
-                stacklevel=2,
             )
         return self
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each requested column, smallest p-value first.
+        """Return a row for each requested covariate, smallest p-value first.
 
         ``p_holm`` controls the chance of any false rejection among these rows. ``p_bh``, by
         Benjamini and Hochberg, controls their expected share under independence or positive
@@ -210,7 +223,7 @@ class DebiasedRobustLasso(BaseEstimator):
         return table[self.notes_ != "not requested"].sort_values("p_value", kind="stable")
 
     def _fit_pilot(self, X: MatrixLike, y: FloatArray, weight: Any, names: Any) -> Problem:
-        """Fit the pilot, and return the data without its wild rows and those of weight 0."""
+        """Fit the pilot, and return the data without its outliers and the rows of weight 0."""
         rows = np.arange(y.size) if weight is None else np.flatnonzero(weight)
         if (n := rows.size) < LEAST_ROWS:
             raise ValueError(f"Intervals need at least {LEAST_ROWS} rows, got {n} sample(s).")
@@ -230,7 +243,7 @@ class DebiasedRobustLasso(BaseEstimator):
         return Problem(X, y - np.median(y), weight, fit_intercept=True, standardize=True)
 
     def _estimate(self, problem: Problem, wanted: IntArray) -> FloatArray:
-        """Return each column's standardised slope and its error, its rows, and its robustness."""
+        """Return each covariate's standardised slope, its error, freedom and robustness."""
         varying, n = np.flatnonzero(~problem.constant), problem.y.size
         lam, most = self._nodewise_lam(problem, varying.size), n // ROWS_PER_SELECTED
         selected = strongest(self.pilot_.coef_ * problem.scale * ~problem.constant)[:most]
@@ -288,3 +301,34 @@ class DebiasedRobustLasso(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
         return tags
+
+
+def standardized(problem: Problem, columns: IntArray) -> FloatArray:
+    """Return some covariates as a dense array, with mean 0 and variance 1."""
+    picked = dense_columns(problem.X, columns)
+    return (picked - picked.mean(axis=0)) / problem.scale[columns]
+
+
+def neighbours(problem: Problem, j: int, lam: float) -> tuple[IntArray, FloatArray]:
+    """Return what the scaled Lasso selects for covariate j, strongest first, and its residuals.
+
+    Its penalty is `lam` times the size of its own residuals, so no other covariate keeps a
+    correlation above `lam` with them.
+    """
+    weights = np.where(np.arange(problem.scale.size) == j, np.inf, 1.0)
+    column = standardized(problem, np.array([j]))[:, 0]
+    solver = Solver(problem.with_response(column), Loss("squared"), weights)
+    size, residuals = 1.0, np.empty((1, column.size))
+    for _ in range(MOST_ROUNDS):
+        lams = np.array([lam * size])
+        fit = solver.solve(lams, tol=TOLERANCE, max_iter=MAX_ITER, residuals=residuals)
+        before, size = size, np.sqrt(problem.weight @ residuals[0] ** 2)
+        if size > SETTLED * before or size < EXPLAINED:
+            break
+    return strongest(fit.coefs[0] * problem.scale), residuals[0]
+
+
+def strongest(coef: FloatArray) -> IntArray:
+    """Return the positions of the non-zero entries, largest first."""
+    selected = np.flatnonzero(coef)
+    return selected[np.argsort(-np.abs(coef[selected]), kind="stable")]

@@ -1,34 +1,41 @@
 """Stability selection by complementary pairs, with a bound on its false selections."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.stats import norm
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from robustlasso import _validation as check
-from robustlasso._frames import column_labels, labelled
-from robustlasso._labels import record_columns, variable_index
-from robustlasso._progress import collect
-from robustlasso._random import generator_of
-from robustlasso._selector import Selector
+from robustlasso._base import Selector
+from robustlasso._frames import column_labels, labelled, record_columns, variable_index
+from robustlasso._robust_stats import mad
+from robustlasso._runtime import collect, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
-from robustlasso.adaptive import fit_pilot
-from robustlasso.inference._nodewise import strongest
-from robustlasso.inference._path_selection import first_columns
-from robustlasso.inference._warnings import VacuousBoundWarning, allowing_empty_fits
+from robustlasso._validation import generator_of
+from robustlasso.adaptive import allowing_empty_fits, fit_pilot
+from robustlasso.inference._debiased import MAX_ITER, TOLERANCE, strongest
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Solver
 
 ASSUMPTIONS = ("unimodal", "worst_case")
 HIGHEST_THRESHOLD = 0.9  # beyond it, a few unlucky halves would decide
 ROWS_PER_SELECTED = 2  # of a half; the path is then far from interpolating it
 LEAST_ROWS = 4
+
+STEP, MOST_STEPS = 0.8, 40  # down to 1e-4 of the first penalty
+CHANCE_ENTRIES = 0.1  # the null covariates that are expected in the model at the level of the noise
+
+
+class VacuousBoundWarning(UserWarning):
+    """The bound on false selections allows for every selected covariate to be false."""
 
 
 def false_selection_bound(
@@ -39,10 +46,10 @@ def false_selection_bound(
     n_pairs: int = 50,
     assumption: str = "unimodal",
 ) -> float:
-    r"""Bound the expected number of null columns whose frequency reaches `threshold`.
+    r"""Bound the expected number of null covariates whose frequency reaches `threshold`.
 
-    Let a half select q of p columns on average, and no null column with a probability above
-    q / p. That holds if the null columns are exchangeable and the selector is no worse than
+    Let a half select q of p covariates on average, and no null covariate with a probability above
+    q / p. That holds if the null covariates are exchangeable and the selector is no worse than
     guessing. For B pairs and a threshold :math:`\tau > 1/2`, the bound is :math:`C q^2 / p`.
 
     Parameters
@@ -54,7 +61,7 @@ def false_selection_bound(
     assumption : {"unimodal", "worst_case"}, default="unimodal"
         ``"worst_case"`` assumes no more, and is Meinshausen and Bühlmann's bound, with
         :math:`C = 1 / (2\tau - 1)`. ``"unimodal"`` is Shah and Samworth's. It also assumes that
-        the number of pairs in which both halves select a null column has a unimodal law. Then
+        the number of pairs in which both halves select a null covariate has a unimodal law. Then
         :math:`C = 1 / (4\tau - 2 - 1/B)` up to :math:`\tau = 3/4`, and
         :math:`(4 - 4\tau + 2/B) / (1 + 1/B)` above. Outside its range, where q / p is large for
         the threshold, the worst case is returned.
@@ -88,12 +95,12 @@ def false_selection_bound(
 
 
 class StabilitySelector(MetaEstimatorMixin, Selector):
-    """Keep the columns that are selected in most halves of the rows.
+    """Keep the covariates that are selected in most halves of the observations.
 
-    The rows are split in two `n_pairs` times, and the estimator selects columns in each half. A
-    column's frequency is the share of halves that select it. Those at or above a threshold are
-    kept, and :func:`~robustlasso.inference.false_selection_bound` says how many of them to expect
-    to be false.
+    The observations are split in two `n_pairs` times, and the estimator selects covariates in each
+    half. A covariate's frequency is the share of halves that select it. Those at or above a
+    threshold are kept, and :func:`~robustlasso.inference.false_selection_bound` says how many of
+    them to expect to be false.
 
     Parameters
     ----------
@@ -106,8 +113,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         The frequency to reach, above 0.5. The default is the lowest whose bound is at most
         `max_false`, or 0.9 if none up to that is.
     max_selected : int, default=None
-        The most columns that a half may select; its largest standardised coefficients count.
-        Fewer give a smaller bound. By default the path takes √p columns, but at most n / 4, and
+        The most covariates that a half may select; its largest standardised coefficients count.
+        Fewer give a smaller bound. By default the path takes √p covariates, but at most n / 4, and
         an `estimator` as many as let a threshold of 0.9 meet `max_false`. Both take more if more
         enter the path clearly above the noise.
     assumption : {"unimodal", "worst_case"}, default="unimodal"
@@ -117,36 +124,37 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
     n_jobs : int, default=None
         Threads to fit halves in; -1 for all cores. The result does not depend on it.
     random_state : int, Generator or None, default=0
-        Splits the rows.
+        Splits the observations.
 
     Attributes
     ----------
     frequencies_ : ndarray of shape (n_features,)
-        The share of halves that select each column.
+        The share of halves that select each covariate.
     threshold_ : float
-        Columns at or above it are kept.
+        Covariates at or above it are kept.
     false_selection_bound_ : float
-        The bound at that threshold. It can exceed `max_false`, if halves select many columns.
+        The bound at that threshold. It can exceed `max_false`, if halves select many covariates.
     mean_selected_ : float
-        The mean number of columns that a half selects, which stands in for its expectation.
+        The mean number of covariates that a half selects, which stands in for its expectation.
     signs_ : ndarray of shape (n_features,)
-        The commoner sign of each kept column, and 0 for the others.
+        The commoner sign of each kept covariate, and 0 for the others.
     explanation_ : str
-        The result in words. If the bound exceeds `max_false` and allows for every kept column to
+        The result in words. If the bound exceeds `max_false` and allows for every kept covariate to
         be false, it is also issued as a :class:`~robustlasso.inference.VacuousBoundWarning`.
 
     See Also
     --------
-    DebiasedRobustLasso : An interval and a p-value for each column.
+    DebiasedRobustLasso : An interval and a p-value for each covariate.
     robustlasso.KnockoffFilter : Bounds the share of false selections, given the law of X.
     robustlasso.plotting.plot_frequencies : Draws the frequencies.
 
     Notes
     -----
-    The rows must be independent, and there are no sample weights. The bound counts only columns
-    that a half selects no more often than the average column. It does not cover a null column that
-    stands in for a true one, or one that draws a robust loss by moving the spread of skewed errors.
-    True columns that are nearly equal share their votes, and may all be missed.
+    The observations must be independent, and there are no sample weights. The bound counts only
+    covariates that a half selects no more often than the average covariate. It does not cover a
+    null covariate that stands in for a true one, or one that draws a robust loss by moving the
+    variance of skewed errors. True covariates that are nearly equal share their votes, and may all
+    be missed.
 
     References
     ----------
@@ -202,7 +210,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         with check.refitting(self):
             names, data = column_labels(X), check.check_data(X, y, None)
             problem = Problem(*data, fit_intercept=True, standardize=True, names=names)
-            # A constant column is no candidate, and counting it would flatter the bound.
+            # A constant covariate is no candidate, and counting it would flatter the bound.
             p = max(int((~problem.constant).sum()), 1)
             votes = self._votes(problem, p)
             record_columns(self, votes.shape[1], names)
@@ -222,7 +230,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
                 " That bound is vacuous, as it allows for all of them. Let halves select fewer "
                 "columns with max_selected, or raise the threshold."
             )
-            warnings.warn(self.explanation_, VacuousBoundWarning, stacklevel=2)
+            warn(self.explanation_, VacuousBoundWarning)
         return self
 
     def summary(self) -> pd.DataFrame:
@@ -233,7 +241,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         return table.sort_values("frequency", ascending=False, kind="stable")
 
     def _votes(self, problem: Problem, p: int) -> FloatArray:
-        """Return the signs of the selected columns, with a row for each half."""
+        """Return the signs of the selected covariates, with a row for each half."""
         n, rng = problem.y.size, generator_of(self.random_state)
         if n < LEAST_ROWS:
             raise ValueError(f"Halving needs at least {LEAST_ROWS} rows, got {n} sample(s).")
@@ -246,12 +254,14 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
             if self.estimator is None:
                 coef, count = first_columns(X, y, count or quota, extend=count is None)
             else:
-                half = labelled(X, problem.names)
-                coef = fit_pilot(_seeded(self.estimator, seed), half, y, None).coef_
+                model = clone(self.estimator)
+                for part in check.unseeded_parts(model, generators=True):
+                    part.random_state = seed
+                coef = fit_pilot(model, labelled(X, problem.names), y, None).coef_
                 if count is None and np.count_nonzero(coef) > quota:
                     count = max(quota, first_columns(X, y, 0, extend=True)[1])
-            spreads = Problem(X, y, None, fit_intercept=True, standardize=True).scale
-            selected = strongest(coef * spreads * ~problem.constant)[:count]
+            scales = Problem(X, y, None, fit_intercept=True, standardize=True).scale
+            selected = strongest(coef * scales * ~problem.constant)[:count]
             signs = np.zeros(coef.size)
             signs[selected] = np.sign(coef[selected])
             return signs
@@ -279,11 +289,27 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         return tags
 
 
-def _seeded(estimator: BaseEstimator, seed: int) -> BaseEstimator:
-    """Return a clone whose seeds are fixed, so that threads share no generator."""
-    loose = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.rpartition("__")[2] == "random_state" and not isinstance(value, int)
-    ]
-    return clone(estimator).set_params(**dict.fromkeys(loose, seed))
+def first_columns(X: MatrixLike, y: FloatArray, count: int, extend: bool) -> tuple[FloatArray, int]:
+    """Follow the path until `count` covariates are in and, to `extend` it, down to the noise.
+
+    Return the coefficients, and how many to keep. Nothing is tuned: at each step the robustness
+    is 1 over the MAD of the last residuals.
+    """
+    problem = Problem(X, y, None, fit_intercept=True, standardize=True)
+    ones, residuals = np.ones(X.shape[1]), np.empty((1, y.size))
+    loss = Loss("pseudo_huber", 1 / (mad(y, problem.row_weight) or 1.0))
+    solver = Solver(problem, loss, ones)
+    lam, (coef, _) = solver.empty_model()
+    chance = norm.isf(CHANCE_ENTRIES / (2 * ones.size)) / np.sqrt(y.size)
+    for _ in range(MOST_STEPS if lam > 0 and np.ptp(y) else 0):
+        lam *= STEP
+        fit = solver.solve(np.array([lam]), tol=TOLERANCE, max_iter=MAX_ITER, residuals=residuals)
+        coef, score = fit.coefs[0], loss._halves(residuals[0])[1]
+        if extend and lam > chance * score.std():
+            count = max(count, int(np.count_nonzero(coef)))
+        elif np.count_nonzero(coef) >= count:
+            break
+        if scale := mad(residuals[0], problem.row_weight):
+            loss = Loss("pseudo_huber", 1 / scale)
+            solver.set_loss(loss, problem.weight)
+    return coef, count

@@ -1,12 +1,16 @@
 """Variable selection that controls the false discovery rate."""
 
+from robustlasso._compat import publish
 from robustlasso.knockoffs._filter import (
     EmptySelectionWarning,
     KnockoffAssumptionWarning,
     KnockoffFilter,
 )
-from robustlasso.knockoffs._statistics import knockoff_statistics
-from robustlasso.knockoffs._thresholds import counting_threshold, knockoff_threshold
+from robustlasso.knockoffs._statistics import (
+    counting_threshold,
+    knockoff_statistics,
+    knockoff_threshold,
+)
 
 __all__ = [
     "EmptySelectionWarning",
@@ -16,3 +20,5 @@ __all__ = [
     "knockoff_statistics",
     "knockoff_threshold",
 ]
+
+publish(__name__)

@@ -1,61 +1,64 @@
 """The knockoff filter as a scikit-learn feature selector."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin
-from sklearn.utils.metadata_routing import MetadataRouter
+from sklearn import config_context, get_config
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.exceptions import UnsetMetadataPassedError
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from robustlasso import _validation as check
-from robustlasso._frames import column_labels
-from robustlasso._labels import record_columns, variable_index, warn_of_row_order
-from robustlasso._progress import collect
-from robustlasso._random import generator_of
-from robustlasso._selector import Selector
+from robustlasso._base import Selector
+from robustlasso._frames import column_labels, record_columns, variable_index, warn_of_row_order
+from robustlasso._runtime import collect, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
+from robustlasso._validation import generator_of
 from robustlasso.cv import RobustLassoCV
-from robustlasso.knockoffs._counting import CountingKnockoffs, default_count
-from robustlasso.knockoffs._covariance import check_size
-from robustlasso.knockoffs._gaussian import CONSTRUCTIONS, GaussianKnockoffs
-from robustlasso.knockoffs._routing import estimator_params, filter_router
-from robustlasso.knockoffs._sampling import covariance_of, distinct_records
-from robustlasso.knockoffs._selection import explain, select
-from robustlasso.knockoffs._statistics import BlindFit, dense_matrix
-from robustlasso.knockoffs._thresholds import check_level
+from robustlasso.knockoffs._sampling import (
+    CONSTRUCTIONS,
+    CountingKnockoffs,
+    GaussianKnockoffs,
+    check_size,
+    covariance_of,
+    default_count,
+    distinct_records,
+)
+from robustlasso.knockoffs._statistics import BlindFit, check_level, dense_matrix, explain, select
 
 
 class EmptySelectionWarning(UserWarning):
-    """The knockoff filter selected no column; the message says why."""
+    """The knockoff filter selected no covariate; the message says why."""
 
 
 class KnockoffAssumptionWarning(UserWarning):
-    """The columns plainly break the assumption on which the filter's guarantee rests."""
+    """The covariates plainly break the assumption on which the filter's guarantee rests."""
 
 
 class KnockoffFilter(MetaEstimatorMixin, Selector):
-    """Select columns with control of the false discovery rate.
+    """Select covariates with control of the false discovery rate.
 
-    Adds knockoffs, columns that resemble the real ones but say nothing more about y, fits the
-    estimator to all of them, and keeps the real columns that do clearly better.
+    Adds knockoffs, covariates that resemble the real ones but say nothing more about y, fits the
+    estimator to all of them, and keeps the real covariates that do clearly better.
 
     Parameters
     ----------
     estimator : estimator, default=None
         A linear model with ``coef_``, plain, adaptive or cross-validated; the default is
-        ``RobustLassoCV()``. Its pilot and its tuning see real and knockoff columns alike. A
-        knockoff inherits its column's penalty weight; a ``random_state`` of None is seeded.
+        ``RobustLassoCV()``. Its pilot and its tuning see real and knockoff covariates alike. A
+        knockoff inherits its covariate's penalty weight; a ``random_state`` of None is seeded.
     fdr : float, default=0.05
         The nominal false discovery rate. The augmented filter selects at least 1 / `fdr`
-        columns or none.
+        covariates or none.
     method : {"augmented", "counting"}, default="augmented"
-        "augmented" pairs each column with a Gaussian model-X knockoff. "counting" adds unpaired
-        ones (real columns with their rows shuffled, or Gaussian if `covariance` is given). It
-        assumes independent, identically distributed columns, and warns when they plainly are not.
+        "augmented" pairs each covariate with a Gaussian model-X knockoff. "counting" adds unpaired
+        ones (real covariates with their rows shuffled, or Gaussian if `covariance` is given). It
+        assumes independent, identically distributed covariates, and warns when they plainly are
+        not.
     n_knockoffs : int, default=None
         The counting filter's number r of knockoffs. R discoveries need r + 1 ≥ p / (`fdr` · R).
         The default is ``max(p, 100) / (10 * fdr)``, or the paper's 0.3p with ``offset=0``.
@@ -65,9 +68,9 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
     covariance : array-like of shape (n_features, n_features) or estimator, default=None
         The covariance of a row of X; a DataFrame is matched by name. None shrinks the sample
         correlation towards the identity (Ledoit–Wolf). An estimator from ``sklearn.covariance``
-        is fitted to the standardised columns.
+        is fitted to the standardised covariates.
     construction : {"max_entropy", "equicorrelated"}, default="max_entropy"
-        How the augmented filter's knockoffs are made to differ from their columns. Both are
+        How the augmented filter's knockoffs are made to differ from their covariates. Both are
         valid, but "equicorrelated" can lose all its power under strong correlation.
     n_draws : int, default=1
         The number of sets of knockoffs. Several are combined by averaging e-values, which keeps
@@ -85,12 +88,12 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
         The size of each coefficient per standard deviation, less that of its knockoff for the
         augmented filter. With several draws, the mean e-values.
     threshold_ : float
-        Columns at or above it are selected (strictly above, for one draw of the counting
+        Covariates at or above it are selected (strictly above, for one draw of the counting
         filter). Infinite when nothing is selected.
     signs_ : ndarray of shape (n_features,)
-        The sign of each selected column's coefficient, and 0 for the others.
+        The sign of each selected covariate's coefficient, and 0 for the others.
     importances_ : ndarray of shape (n_draws, n_features)
-        The sizes of the real columns' coefficients in each draw.
+        The sizes of the real covariates' coefficients in each draw.
     knockoff_importances_ : ndarray of shape (n_draws, n_features) or (n_draws, n_knockoffs)
         Those of the knockoffs.
     explanation_ : str
@@ -98,16 +101,16 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
 
     Notes
     -----
-    With independent Gaussian rows and their true covariance, the augmented filter's false
+    With independent Gaussian observations and their true covariance, the augmented filter's false
     discovery rate is at most `fdr` for any n, any errors and any estimator. A discovery is false
-    if its column is independent of y given the others, so one that changes only the spread of y
-    does not count as false. With an estimated covariance, or columns that are not Gaussian,
-    there is no such guarantee: the rate can exceed `fdr` by an amount that grows with the error
-    in each column's distribution given the others (Barber, Candès and Samworth, 2020).
+    if its covariate is independent of y given the others, so one that changes only the variance of
+    y does not count as false. With an estimated covariance, or covariates that are not Gaussian,
+    there is no such guarantee: the rate can exceed `fdr` by an amount that grows with the error in
+    each covariate's distribution given the others (Barber, Candès and Samworth, 2020).
 
     See Also
     --------
-    AdaptiveRobustLassoCV : A short list of columns, with no bound on its error rate.
+    AdaptiveRobustLassoCV : A short list of covariates, with no bound on its error rate.
     robustlasso.knockoffs.knockoff_statistics : The statistics, for knockoffs of your own.
     robustlasso.plotting.plot_knockoff_statistics : Draws the statistics and the threshold.
 
@@ -170,13 +173,13 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
 
         `sample_weight` and `fit_params`, such as ``groups``, go to the estimator's ``fit``; with
         scikit-learn's metadata routing on, those that it or its splitter requests. Repeated
-        rows share their knockoffs, so they give the same result as integer weights
+        observations share their knockoffs, so they give the same result as integer weights
         (with a cross-validated estimator, if its folds keep the copies together).
         """
         with check.refitting(self):
             self._select(X, y, sample_weight, fit_params)
         if self.warn_if_empty and not self._support_.any():
-            warnings.warn(self.explanation_, EmptySelectionWarning, stacklevel=2)
+            warn(self.explanation_, EmptySelectionWarning)
         return self
 
     def _select(
@@ -237,7 +240,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
                 )
 
     def _draw_and_fit(self, fit: BlindFit, names: Any) -> tuple[FloatArray, FloatArray]:
-        """Return the coefficients of the real columns and the knockoffs, one row per draw."""
+        """Return the coefficients of the real covariates and the knockoffs, one row per draw."""
         n_samples, n_features = fit.X.shape
         if self._paired or self.covariance is not None:
             check_size(n_samples, n_features, given=self.covariance is not None)
@@ -275,7 +278,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
 
 
 def _counting_partners(fit: BlindFit, varying: IntArray, count: int, doubts: list[str]) -> IntArray:
-    """Check that unpaired knockoffs can stand for every column; return whose weight they take."""
+    """Check that unpaired knockoffs can stand for all covariates; return whose weight they take."""
     partner = varying[0]
     for weights in fit.penalty_weights.values():
         if (weights[varying] != weights[partner]).any():
@@ -284,11 +287,54 @@ def _counting_partners(fit: BlindFit, varying: IntArray, count: int, doubts: lis
                 "penalty_weights must be equal. Use method='augmented'."
             )
     if doubts:
-        warnings.warn(
+        warn(
             "The counting filter assumes independent, identically distributed columns, but "
             f"{' and '.join(doubts)}, so it may not control the false discovery rate. Use "
             "method='augmented', or standardise the columns if only their units differ.",
             KnockoffAssumptionWarning,
-            stacklevel=4,
         )
     return np.full(count, partner)
+
+
+def filter_router(selector: BaseEstimator, estimator: BaseEstimator) -> MetadataRouter:
+    """Return what the filter and its estimator request, under scikit-learn's metadata routing.
+
+    The estimator's requests decide, as in SelectFromModel. But the filter uses sample_weight
+    itself, so it may be requested on either; a request on the filter comes first.
+    """
+    if _estimator_decides_on_weights(selector, estimator):
+        return _router(selector, estimator)
+    if hasattr(estimator, "set_fit_request") and has_fit_parameter(estimator, "sample_weight"):
+        with config_context(enable_metadata_routing=True):
+            estimator = clone(estimator).set_fit_request(sample_weight=False)
+    return _router(selector, estimator).add_self_request(selector)
+
+
+def estimator_params(
+    selector: BaseEstimator, estimator: BaseEstimator, sample_weight: Any, params: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the arguments for the estimator's ``fit``: all, unless routing is on."""
+    weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+    if not get_config()["enable_metadata_routing"]:
+        return params | weights
+    if _estimator_decides_on_weights(selector, estimator):
+        params, weights = params | weights, {}
+    return {**process_routing(selector, "fit", **params)["estimator"]["fit"], **weights}
+
+
+def _router(selector: BaseEstimator, estimator: BaseEstimator) -> MetadataRouter:
+    mapping = MethodMapping().add(caller="fit", callee="fit")
+    mapping.add(caller="fit_transform", callee="fit")  # what a Pipeline calls
+    return MetadataRouter(owner=type(selector).__name__).add(
+        estimator=estimator, method_mapping=mapping
+    )
+
+
+def _estimator_decides_on_weights(selector: BaseEstimator, estimator: BaseEstimator) -> bool:
+    if BaseEstimator.get_metadata_routing(selector).fit.requests["sample_weight"] is not None:
+        return False
+    try:
+        _router(selector, estimator).route_params(caller="fit", params={"sample_weight": 1.0})
+    except UnsetMetadataPassedError:
+        return False
+    return True

@@ -1,17 +1,38 @@
-"""Rerun the paper's tables, simulating each scenario once."""
+"""Rerun the paper's tables: simulate each scenario once, fit its methods, filter and score them.
+
+The paper prints no formula for either knockoff filter. "augmented" and "counting" are our readings.
+"""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._methods import PaperMethod, table_methods
-from robustlasso.paper._printed import CELL, PAPER_REPETITIONS, TABLES, check_table, printed_results
-from robustlasso.paper._scenarios import Scenario, table_scenario
+from robustlasso import metrics
+from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.datasets import RegressionProblem
+from robustlasso.knockoffs._statistics import counting_threshold, knockoff_threshold
+from robustlasso.paper._specification import (
+    CELL,
+    PAPER_REPETITIONS,
+    TABLES,
+    PaperMethod,
+    Scenario,
+    check_table,
+    fit_methods,
+    printed_results,
+    table_methods,
+    table_scenario,
+)
 from robustlasso.simulation import simulate
+
+NOMINAL_FDR = 0.05
+
+Solver = Callable[[Iterable[PaperMethod], FloatArray, FloatArray], list[FloatArray]]
 
 Store = str | os.PathLike[str] | None
 
@@ -19,6 +40,110 @@ Store = str | os.PathLike[str] | None
 _FILTERS = ("augmented", "counting", "augmented, positive parts", "counting, positive parts")
 _MEMO_SIZE = 64
 _memo: dict[str, pd.DataFrame] = {}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A rule that selects real columns by comparing their coefficients with the knockoffs'.
+
+    `share` is the number of knockoffs per real column. With `positive_parts`, a negative
+    coefficient counts as zero rather than by its size. With `signed`, τ is found as usual, but
+    the columns selected are those whose coefficient, sign included, exceeds it.
+    """
+
+    paired: bool
+    share: float
+    offset: int
+    positive_parts: bool = False
+    signed: bool = False
+    level: float = NOMINAL_FDR
+
+    def select(self, real: FloatArray, knockoff: FloatArray) -> tuple[BoolArray, float]:
+        """Return the selected columns and τ, the largest statistic that is left below the cut.
+
+        Every threshold from τ up to the next statistic selects the same columns. Unlike the
+        threshold itself, τ is finite when nothing is selected, so every repetition has one.
+        """
+        selected, tau = self._cut(real, knockoff)
+        return (real > tau if self.signed else selected), tau
+
+    def _cut(self, real: FloatArray, knockoff: FloatArray) -> tuple[BoolArray, float]:
+        real, knockoff = (
+            np.maximum(coef, 0) if self.positive_parts else np.abs(coef)
+            for coef in (real, knockoff)
+        )
+        if self.paired:
+            statistics = real - knockoff
+            threshold = knockoff_threshold(statistics, self.level, self.offset)
+            sizes = np.abs(statistics)
+            return statistics >= threshold, float(sizes[sizes < threshold].max(initial=0))
+        threshold = counting_threshold(real, knockoff, self.level, self.offset)
+        return real > threshold, float(min(threshold, max(real.max(), knockoff.max())))
+
+
+FILTERS = {
+    "augmented": Filter(paired=True, share=1.0, offset=1),
+    "counting": Filter(paired=False, share=0.3, offset=0),
+    "augmented, positive parts": Filter(paired=True, share=1.0, offset=1, positive_parts=True),
+    "counting, positive parts": Filter(paired=False, share=0.3, offset=0, positive_parts=True),
+    "augmented without +1": Filter(paired=True, share=1.0, offset=0),
+    "counting with +1": Filter(paired=False, share=0.3, offset=1),
+    # R discoveries need r + 1 ≥ p / (0.05 R), so 2p knockoffs allow ten or more.
+    "valid counting": Filter(paired=False, share=2.0, offset=1),
+}
+
+
+def solve_exactly(methods: Iterable[PaperMethod], X: FloatArray, y: FloatArray) -> list[FloatArray]:
+    """Return each method's coefficients."""
+    return [fit.coef_ for fit in fit_methods(methods, X, y)]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A method for `simulate` that reports ``{(label, "filter: quantity"): value}``.
+
+    Rates are in percent, as in the paper. Filters with equally many knockoffs share their fits.
+    `readings` puts other rules in the place of those that the filters' names stand for.
+    """
+
+    methods: Mapping[str, PaperMethod]
+    filters: tuple[str, ...] = ("none",)
+    solver: Solver = solve_exactly
+    readings: Mapping[str, Filter] = field(default_factory=dict)
+
+    def __call__(
+        self, data: RegressionProblem, rng: np.random.Generator
+    ) -> dict[tuple[str, str], float]:
+        n, p = data.X.shape
+        rules = {**FILTERS, **self.readings}
+        counts = {f: 0 if f == "none" else round(rules[f].share * p) for f in self.filters}
+        # Drawn column by column, so that a filter's knockoffs do not depend on the other filters.
+        columns = np.vstack([data.X.T, rng.standard_normal((max(counts.values()), n))])
+
+        @cache
+        def fits(count: int) -> list[FloatArray]:
+            return self.solver(self.methods.values(), columns[: p + count].T, data.y)
+
+        return {
+            (label, f"{name}: {quantity}"): value
+            for name, count in counts.items()
+            for label, coef in zip(self.methods, fits(count), strict=True)
+            for quantity, value in _scores(rules.get(name), coef, data.coef).items()
+        }
+
+
+def _scores(rule: Filter | None, coef: FloatArray, truth: FloatArray) -> dict[str, float]:
+    if rule is None:
+        scores = metrics.evaluate(coef, truth)
+        return {key: value * (1 if key in ("l2", "linf") else 100) for key, value in scores.items()}
+    selected, tau = rule.select(coef[: truth.size], coef[truth.size :])
+    return {
+        "tau": tau,
+        "fpr": 100 * metrics.false_positive_rate(selected, truth),
+        "fnr": 100 * metrics.false_negative_rate(selected, truth),
+        "fdp": 100 * metrics.false_discovery_proportion(selected, truth),
+        "empty": 100.0 * (not selected.any()),
+    }
 
 
 def run_experiment(

@@ -1,6 +1,5 @@
 """The estimator of the coefficients' means and covariance."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor
-from robustlasso._frames import column_labels, listing
-from robustlasso._labels import chosen_columns, record_columns, variable_index
-from robustlasso._summaries import kish_size
+from robustlasso._frames import (
+    chosen_columns,
+    column_labels,
+    dense_columns,
+    listing,
+    record_columns,
+    variable_index,
+)
+from robustlasso._robust_stats import kish_size
+from robustlasso._runtime import warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.cv import AdaptiveRobustLassoCV
-from robustlasso.cv._columns import dense_columns
-from robustlasso.cv._counts import are_relative
-from robustlasso.random_coefficients._products import Products
-from robustlasso.random_coefficients._selection import sparse_covariance
+from robustlasso.cv._folds import are_relative
+from robustlasso.random_coefficients._covariance import Products, sparse_covariance
 
 INTERCEPT = "(intercept)"
 MOST_COLUMNS, MOST_VALUES = 60, 100_000_000  # the products take seconds, and 800 MB
@@ -32,25 +36,26 @@ class UnidentifiedVarianceWarning(UserWarning):
 
 
 class RandomCoefficientLasso(SparseRegressor):
-    """Select the coefficients that vary from row to row, and the pairs that covary.
+    """Select the coefficients that vary from observation to observation, and the pairs that covary.
 
-    In y = b₀ + x'b, each row draws (b₀, b) anew, independently of x, with covariance Σ. The error
-    is part of b₀. So y has the variance v = (1, x)'Σ(1, x), which is linear in products of columns.
+    In y = b₀ + x'b, each observation draws (b₀, b) anew, independently of x, with covariance Σ. The
+    error is part of b₀. So y has the variance v = (1, x)'Σ(1, x), which is linear in products of
+    covariates.
 
     1. :class:`AdaptiveRobustLassoCV` estimates the means.
     2. A Lasso of the squared residuals on the products, with weights 1 / v², proposes entries of
        Σ, and quasi-likelihood ratio tests confirm them. This is repeated with the new v.
     3. Those entries are refitted without penalty, among positive semi-definite matrices.
 
-    Which slopes vary and covary depends neither on the columns' units nor on their origin. The
+    Which slopes vary and covary depends neither on the covariates' units nor on their origin. The
     intercept is the value at x = 0, so its row of Σ does depend on the origin.
 
     Parameters
     ----------
     random_columns : array-like or "selected", default=None
-        The columns whose slopes may vary, as names, positions or a mask; by default all.
+        The covariates whose slopes may vary, as names, positions or a mask; by default all.
         ``"selected"`` takes those with a non-zero mean. At most 60 are allowed, and fewer with
-        over 50,000 rows. All columns enter the mean.
+        over 50,000 observations. All covariates enter the mean.
     loss : {"pseudo_huber", "huber", "squared"}, default="pseudo_huber"
         The loss of step 1. Unless it is ``"squared"``, a squared residual counts for at most a
         multiple of its own v, which grows with n so that the target remains the variance.
@@ -68,16 +73,16 @@ class RandomCoefficientLasso(SparseRegressor):
     random_ : ndarray of bool of shape (n_features,)
         Which slopes were found to vary.
     identified_ : ndarray of bool of shape (n_features + 1, n_features + 1)
-        False where collinear products leave an entry open, as x² = x does for a binary column.
+        False where collinear products leave an entry open, as x² = x does for a binary covariate.
         `covariance_` is then one of several equally good matrices: it drops the covariances that
-        it can, and then has the smallest variances of slopes. A warning names the columns.
-        A constant column is left out, and its variance counts towards the intercept's.
+        it can, and then has the smallest variances of slopes. A warning names the covariates.
+        A constant covariate is left out, and its variance counts towards the intercept's.
     mean_estimator_ : AdaptiveRobustLassoCV
         The fit of step 1. Its ``wild_rows_`` are left out of the other steps too.
 
     See Also
     --------
-    AdaptiveRobustLassoCV : Models the spread of y without attributing it to coefficients.
+    AdaptiveRobustLassoCV : Models the variance of y without attributing it to coefficients.
 
     References
     ----------
@@ -118,7 +123,7 @@ class RandomCoefficientLasso(SparseRegressor):
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the means and the covariance, on dense or sparse X.
 
-        A row's weight says how much it counts, not how precise it is.
+        An observation's weight says how much it counts, not how precise it is.
         """
         if check.check_number("false_alarm_rate", self.false_alarm_rate, positive=True) >= 1:
             raise ValueError(f"false_alarm_rate must be below 1, got {self.false_alarm_rate!r}.")
@@ -181,13 +186,12 @@ class RandomCoefficientLasso(SparseRegressor):
             "the covariances of": [(names[j], names[k]) for j, k in pairs],
         }
         what = ", nor ".join(f"{kind} {listing(items)}" for kind, items in parts.items() if items)
-        warnings.warn(
+        warn(
             f"The data do not identify {what}. Products of columns are collinear, as when a column "
             "has under three values, dummies exclude each other, a column is a function of others, "
             "or rows are too few. covariance_ is one of several equally good answers; see "
             "identified_. To assume that a slope is fixed, leave it out of random_columns.",
             UnidentifiedVarianceWarning,
-            stacklevel=3,
         )
 
     def _coefficient_index(self) -> pd.Index:
@@ -197,7 +201,7 @@ class RandomCoefficientLasso(SparseRegressor):
         """Return the intercept, and each slope that has a mean, varies or is not identified.
 
         The columns are ``coefficient`` (the mean), ``sd``, ``random`` and ``identified``. Where
-        the variance is not identified, ``sd`` is NaN, and ``random`` says only whether the spread
+        the variance is not identified, ``sd`` is NaN, and ``random`` says only whether the variance
         of y was seen to change. The intercept's ``sd`` includes that of the error.
         """
         check_is_fitted(self)

@@ -1,10 +1,11 @@
 """Seeded, parallel, resumable simulation studies: scenarios by methods by repetitions."""
 
-from robustlasso.simulation._chunks import DamagedChunkWarning, load_chunks
+from robustlasso._compat import publish
+from robustlasso.simulation._fingerprint import repetition_rng
 from robustlasso.simulation._repetition import SimulationError
 from robustlasso.simulation._results import load_study, save_study, summarize
 from robustlasso.simulation._runner import simulate
-from robustlasso.simulation._seeds import repetition_rng
+from robustlasso.simulation._store import DamagedChunkWarning, load_chunks
 
 __all__ = [
     "DamagedChunkWarning",
@@ -16,3 +17,5 @@ __all__ = [
     "simulate",
     "summarize",
 ]
+
+publish(__name__)

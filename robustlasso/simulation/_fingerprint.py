@@ -1,6 +1,9 @@
-"""A hash of a study's parameters and plainly visible code, equal in every process.
+"""What identifies a study: its names, the random streams that they seed, and its fingerprint.
 
-It makes no attempt to be complete: `_reuse` checks the outcome. Its job is what a few recomputed
+The fingerprint is a hash of the study's parameters and plainly visible code, equal in every
+process. Installed code is identified by its version instead.
+
+It makes no attempt to be complete: `_store` checks the outcome. Its job is what a few recomputed
 repetitions would miss, such as a small change to a penalty or to the level of a rare event. A
 pickle will not do, as its bytes depend on the order of sets and on where a function was typed.
 """
@@ -8,18 +11,98 @@ pickle will not do, as its bytes depend on the order of sets and on where a func
 import copyreg
 import dis
 import hashlib
+import json
+import os
+import platform
 import sys
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from importlib import metadata
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from robustlasso.simulation._versions import is_own
+import robustlasso
+
+# A string, a number or a tuple of those: what JSON can hold and give back unchanged.
+Name: TypeAlias = Any
+
+_DATA, _METHOD, _ESTIMATORS = range(3)
 
 # Where a method, a property and a variable of a closure keep their content.
 _HOLDERS = ("__func__", "fget", "cell_contents")
+
+_NUMERICAL_PACKAGES = ("numba", "numpy", "pandas", "scikit-learn", "scipy")
+# What the runner itself stands on counts as installed wherever it lies, even in a checkout.
+_FOUNDATIONS = {*_NUMERICAL_PACKAGES, "cloudpickle", "joblib", "robustlasso", "sklearn"}
+_STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+
+
+def plain_name(name: object) -> Name:
+    """Return `name` in built-in types, with tuples in place of JSON's lists."""
+    if isinstance(name, np.generic):
+        name = name.item()
+    if isinstance(name, tuple | list):
+        return tuple(plain_name(part) for part in name)
+    if isinstance(name, str | int) or (isinstance(name, float) and name == name):
+        return name
+    raise TypeError(f"A name must be a string, a number or a tuple of those, got {name!r}.")
+
+
+def repetition_rng(
+    seed: int, scenario: Name, repetition: int, method: Name | None = None
+) -> np.random.Generator:
+    """Return the generator that `simulate` gives to one repetition, to look at it again.
+
+    Parameters
+    ----------
+    seed : int
+        The seed of the study.
+    scenario : str, number or tuple
+        The name of the scenario.
+    repetition : int
+        The number of the repetition, from 0.
+    method : str, number or tuple, optional
+        The name of a callable method, for the generator passed to it. By default, the
+        generator from which the data were drawn.
+
+    Returns
+    -------
+    numpy.random.Generator
+        A new generator at the start of its stream.
+    """
+    stream = (_DATA,) if method is None else (_METHOD, *_words(method))
+    return np.random.default_rng(_sequence(seed, scenario, repetition, stream))
+
+
+def estimator_seed(seed: int, scenario: Name, repetition: int) -> int:
+    """Return the `random_state` of a repetition's estimators; they share it to share pilots."""
+    return int(_sequence(seed, scenario, repetition, (_ESTIMATORS,)).generate_state(1)[0])
+
+
+def _sequence(
+    seed: int, scenario: Name, repetition: int, stream: tuple[int, ...]
+) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(*_words(scenario), repetition, *stream))
+
+
+def _words(name: Name) -> tuple[int, ...]:
+    return _hash_words(json.dumps(_canonical(plain_name(name))))
+
+
+def _canonical(name: Name) -> Name:
+    """Give 4 and 4.0 one stream: in a column beside 2.5, the name 4 comes back as 4.0."""
+    if isinstance(name, tuple):
+        return [_canonical(part) for part in name]
+    return int(name) if isinstance(name, float) and name.is_integer() else name
+
+
+@lru_cache(maxsize=1024)
+def _hash_words(text: str) -> tuple[int, ...]:
+    # Python's own hash() of a string differs between processes.
+    return tuple(np.frombuffer(hashlib.sha256(text.encode()).digest()[:16], "<u4").tolist())
 
 
 def fingerprint(value: object) -> str:
@@ -104,3 +187,38 @@ def _globals_read(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _globals_read(constant)
+
+
+def environment() -> list[str]:
+    """Return the versions on which any result may depend."""
+    python = platform.python_version().rpartition(".")[0]
+    return [python, robustlasso.__version__, _source_digest(), *_numerical_versions()]
+
+
+def source_file(module: str) -> str:
+    """Return the Python file of a loaded module that could be imported again, or else ""."""
+    if module.partition(".")[0] in _FOUNDATIONS or module in ("__main__", "__mp_main__"):
+        return ""
+    file = str(getattr(sys.modules.get(module), "__dict__", {}).get("__file__"))
+    return file if file.endswith(".py") else ""
+
+
+def is_own(module: str) -> bool:
+    """Say whether a loaded module is a file of the user's, as in an editable installation."""
+    file = source_file(module)
+    installed = "site-packages" in file or "dist-packages" in file
+    return bool(file) and not installed and not file.startswith(_STANDARD_LIBRARY)
+
+
+@cache
+def _source_digest() -> str:
+    """Hash the package's files, which in a checkout change without a new version number."""
+    root, digest = Path(robustlasso.__file__).parent, hashlib.sha256()
+    for path in sorted([*root.rglob("*.py"), *root.rglob("*.csv")]):
+        digest.update(path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+@cache
+def _numerical_versions() -> list[str]:
+    return [metadata.version(name) for name in _NUMERICAL_PACKAGES]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustlasso._files import write_atomically
+from robustlasso._runtime import write_atomically
 from robustlasso._version import __version__
 
 FORMAT_VERSION = 1

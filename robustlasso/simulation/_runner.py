@@ -14,19 +14,17 @@ from typing import Any
 import pandas as pd
 from joblib import effective_n_jobs
 
-from robustlasso._progress import progress_bar
-from robustlasso.simulation._chunks import (
+from robustlasso._runtime import progress_bar
+from robustlasso.simulation._fingerprint import Name, environment, fingerprint, plain_name
+from robustlasso.simulation._repetition import EstimatorPlan
+from robustlasso.simulation._store import (
     Chunk,
     RecordedWarning,
+    choose_folders,
     scenario_folder,
     to_frame,
     write_chunk,
 )
-from robustlasso.simulation._estimators import EstimatorPlan
-from robustlasso.simulation._fingerprint import fingerprint
-from robustlasso.simulation._reuse import choose_folders
-from robustlasso.simulation._seeds import Name, plain_name
-from robustlasso.simulation._versions import environment
 from robustlasso.simulation._workers import run_chunks
 
 # Enough to hide the cost of a task behind fits of 1 ms, and little to lose to a kill.

@@ -1,22 +1,20 @@
 """The model's minimum when a ridge keeps more columns than there are rows: an unknown for each row.
 
-Given how far each row's score falls, every coefficient follows by soft thresholding. The right
-falls solve the dual problem, whose Hessian has a row and a column for each row of X.
+The dual variable of an observation is the decrease of its score. Given those, every coefficient
+follows by soft thresholding. The dual problem's Hessian is n by n.
 """
 
 import math
 
 from robustlasso._jit import index, kernel
 from robustlasso._typing import FloatArray
-from robustlasso.solver import _cholesky as cholesky
-from robustlasso.solver._blas import AS_IS, LOWER, dsyrk
-from robustlasso.solver._block import Block, add_columns, add_weighted, dots, fill
-from robustlasso.solver._gram import Gram
-from robustlasso.solver._model import Model
-from robustlasso.solver._state import State
+from robustlasso.solver._design import Block, add_columns, add_weighted, dots, fill
+from robustlasso.solver._linalg import AS_IS, LOWER, Gram, cholesky_factorize, cholesky_solve, dsyrk
+from robustlasso.solver._strategy import State
+from robustlasso.solver._subproblem import Model
 
-# A column without a ridge is tied to its origin instead, by this share of the total curvature.
-TIE = 1e-13
+# A column without a ridge gets a proximal term instead, of this share of the total curvature.
+PROXIMAL = 1e-13
 MAX_ITERATIONS, PASSES_PER_ITERATION = 100, 2.0
 MAX_TRIALS, FLAT_ENOUGH = 40, 0.01  # a line search ends at this share of its first slope
 
@@ -36,22 +34,22 @@ def minimize_dual(
     Conjugate gradients are preconditioned by an old Hessian, which is renewed once they have taken
     the `cost` of that. Returns whether they succeeded, which a tiny ridge can prevent.
     """
-    size, n, curvature, fall = state.n_slots, gap.size, model.curvature, model.score
+    size, n, curvature, dual = state.n_slots, gap.size, model.curvature, model.score
     root, direction, scaled, along = gram.moved[:n], gram.step[:n], gram.gradient, model.diagonal
     total, precision, slope = 0.0, 0.0, math.inf
     for i in range(n):
         total += curvature[i]
-        fall[i], direction[i], scaled[i] = 0.0, 0.0, 0.0
+        dual[i], direction[i], scaled[i] = 0.0, 0.0, 0.0
     for slot in range(size):
         precision, along[slot] = max(precision, model.precision[slot]), 0.0
-    tie = TIE * total
-    _follow(model, size, tie, 0.0)
+    proximal = PROXIMAL * total
+    _soft_threshold(model, size, proximal, 0.0)
     for _ in range(MAX_ITERATIONS):
-        # The gradient: how far the fitted values have moved, less how far the falls say they have.
+        # The gradient: how far the fitted values have moved, less what the dual implies.
         for slot in range(size):
             along[slot] = model.coef[slot] - model.origin[slot]
         for i in range(n):
-            gap[i] = -fall[i] / curvature[i] if curvature[i] > 0.0 else 0.0
+            gap[i] = -dual[i] / curvature[i] if curvature[i] > 0.0 else 0.0
         add_columns(block, size, along, gap)
         square, overlap = 0.0, 0.0
         for i in range(n):
@@ -62,12 +60,12 @@ def minimize_dual(
         state.waste += PASSES_PER_ITERATION
         if state.waste >= cost or state.age == 0:
             state.waste, state.age, slope = 0.0, 1, math.inf
-            if not _factor_hessian(block, gram, model, state, tie):
+            if not _factor_hessian(block, gram, model, state, proximal):
                 break
         for i in range(n):
             scaled[i] = root[i] * gap[i]
-        cholesky.solve(gram.factor, n, scaled, gram.arguments, True)
-        cholesky.solve(gram.factor, n, scaled, gram.arguments, False)
+        cholesky_solve(gram.factor, n, scaled, gram.arguments, True)
+        cholesky_solve(gram.factor, n, scaled, gram.arguments, False)
         previous, slope = slope, 0.0
         for i in range(n):
             scaled[i] *= root[i]
@@ -78,50 +76,52 @@ def minimize_dual(
         for i in range(n):
             direction[i] = scaled[i] + memory * direction[i]
         dots(block, size, direction, along)
-        _search(model, size, tie, direction, slope)
+        _line_search(model, size, proximal, direction, slope)
     return False
 
 
 @kernel
-def _follow(model: Model, size: int, tie: float, length: float) -> tuple[float, float]:
-    """Set `coef` for correlations lower by `length` times `diagonal`; return its slope and bend."""
-    slope, bend = 0.0, 0.0
+def _soft_threshold(model: Model, size: int, proximal: float, length: float) -> tuple[float, float]:
+    """Set `coef` for correlations lower by `length` times `diagonal`; return two derivatives."""
+    slope, hessian = 0.0, 0.0
     for slot in range(size):
         origin, penalty, along = model.origin[slot], model.penalty[slot], model.diagonal[slot]
-        correlation, ridge = model.correlation[slot] - length * along, model.ridge[slot] or tie
-        pull, model.coef[slot] = correlation + ridge * origin, 0.0
-        if (pull if model.bounded[slot] else abs(pull)) > penalty:
-            coef = origin + (correlation - math.copysign(penalty, pull)) / ridge
-            model.coef[slot] = coef if coef * pull > 0.0 else 0.0  # against rounding
-            bend += along * along / ridge
+        correlation, ridge = model.correlation[slot] - length * along, model.ridge[slot] or proximal
+        unshrunk, model.coef[slot] = correlation + ridge * origin, 0.0
+        if (unshrunk if model.bounded[slot] else abs(unshrunk)) > penalty:
+            coef = origin + (correlation - math.copysign(penalty, unshrunk)) / ridge
+            model.coef[slot] = coef if coef * unshrunk > 0.0 else 0.0  # against rounding
+            hessian += along * along / ridge
         slope += along * (model.coef[slot] - origin)
-    return slope, bend
+    return slope, hessian
 
 
 @kernel
-def _search(model: Model, size: int, tie: float, direction: FloatArray, scale: float) -> None:
-    """Move the falls to the dual's maximum along `direction`, by Newton's method in a bracket."""
-    level, stiffness, fall = 0.0, 0.0, model.score
-    for i in range(fall.size):
+def _line_search(
+    model: Model, size: int, proximal: float, direction: FloatArray, scale: float
+) -> None:
+    """Move the dual variables to the maximum along `direction`, by Newton's method in a bracket."""
+    level, dual_hessian, dual = 0.0, 0.0, model.score
+    for i in range(dual.size):
         share = direction[i] / model.curvature[i] if model.curvature[i] > 0.0 else 0.0
-        level, stiffness = level + share * fall[i], stiffness + share * direction[i]
+        level, dual_hessian = level + share * dual[i], dual_hessian + share * direction[i]
     low, high, length, trial = 0.0, math.inf, 1.0, 1.0
     for _ in range(MAX_TRIALS):
         length = trial if low < trial < high else 0.5 * (low + high)
-        slope, bend = _follow(model, size, tie, length)
-        slope -= level + length * stiffness
+        slope, hessian = _soft_threshold(model, size, proximal, length)
+        slope -= level + length * dual_hessian
         if abs(slope) <= FLAT_ENOUGH * scale:
             break
         low, high = (length, high) if slope > 0.0 else (low, length)
-        trial = length + slope / (bend + stiffness)
-    for i in range(fall.size):
-        fall[i] += length * direction[i]
+        trial = length + slope / (hessian + dual_hessian)
+    for i in range(dual.size):
+        dual[i] += length * direction[i]
     for slot in range(size):
         model.correlation[slot] -= length * model.diagonal[slot]
 
 
 @kernel
-def _factor_hessian(block: Block, gram: Gram, model: Model, state: State, tie: float) -> bool:
+def _factor_hessian(block: Block, gram: Gram, model: Model, state: State, proximal: float) -> bool:
     """Factor I + ZZ', where Z holds the columns in use times √(curvature / ridge)."""
     n, capacity, given = model.curvature.size, gram.slots.size, gram.arguments
     root, held = gram.moved[:n], 0
@@ -132,10 +132,10 @@ def _factor_hessian(block: Block, gram: Gram, model: Model, state: State, tie: f
         gram.factor[i, i] = 1.0
     given[0], given[1], given[2], given[4], gram.panel[0] = LOWER, AS_IS, n, capacity, 1.0
     at, one = given.ctypes.data, gram.panel.ctypes.data
-    panel, out = gram.products.ctypes.data, gram.factor.ctypes.data
+    panel, out = gram.matrix.ctypes.data, gram.factor.ctypes.data
     for slot in range(state.n_slots):
         if model.coef[slot] != 0.0 or model.penalty[slot] == 0.0:
-            column, ridge = gram.products[held, :n], model.ridge[slot] or tie
+            column, ridge = gram.matrix[held, :n], model.ridge[slot] or proximal
             fill(column, 0.0)
             add_weighted(block, slot, 1.0 / math.sqrt(ridge), root, column)
             held += 1
@@ -143,4 +143,4 @@ def _factor_hessian(block: Block, gram: Gram, model: Model, state: State, tie: f
             given[3] = held
             dsyrk(at, at + 8, at + 16, at + 24, one, panel, at + 32, one, out, at + 32)
         held %= capacity
-    return cholesky.factorize(gram.factor, n, given)
+    return cholesky_factorize(gram.factor, n, given)

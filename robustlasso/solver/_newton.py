@@ -1,4 +1,4 @@
-"""Proximal Newton steps on the working columns."""
+"""Proximal Newton steps on the working set: a quadratic model, its minimum, a line search."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,18 @@ from typing import NamedTuple
 from robustlasso._jit import kernel
 from robustlasso._typing import FloatArray
 from robustlasso.losses import SQUARED, half_loss
-from robustlasso.solver._block import Block, add_columns, dots, fill
+from robustlasso.solver._design import Block, add_columns, dots, fill
 from robustlasso.solver._dual import minimize_dual
-from robustlasso.solver._gram import Gram, extend, gram_cost
-from robustlasso.solver._model import Model, worst_violation
-from robustlasso.solver._quadratic import minimize_model
-from robustlasso.solver._state import State
+from robustlasso.solver._linalg import Gram, extend
+from robustlasso.solver._strategy import (
+    LARGE,
+    POOR_PROGRESS,
+    State,
+    adopt_matrix_if_due,
+    price_matrix,
+    retire_stale_gram,
+)
+from robustlasso.solver._subproblem import Model, minimize_model, worst_violation
 
 # Damping starts here, falls by this factor after a full step, and rises by as much after a cut.
 # A Gram matrix is dear and lasts, so it starts nearer the true curvature.
@@ -21,23 +27,6 @@ INITIAL_DAMPING, GRAM_DAMPING, DAMPING_FACTOR, LEAST_DAMPING = 0.2, 0.05, 3.3, 1
 BLOCK_FORCING, DUAL_FORCING, GRAM_FORCING, MARGIN = 0.4, 0.1, 0.01, 0.7
 # Sweeps may overrate their own progress, so after this many steps each asks more than the last.
 LENIENT_STEPS = 6
-# A step with a new Gram matrix leaves about this share of the violation; one that leaves more than
-# `POOR_PROGRESS` shows that the matrix will not do.
-GOOD_PROGRESS, POOR_PROGRESS = 0.05, 0.45
-# A Gram matrix is replaced by another, not by sweeps, if it has saved this many times its cost.
-REPAID = 4.0
-# A matrix of more columns costs dozens of steps: it is allowed some poor ones, and must save less.
-LARGE, LARGE_POOR_STEPS, LARGE_REPAID = 300, 8.0, 1.0
-# The dual stays while there are this many ridged columns for each row. If it fails, it waits for
-# this many times the columns.
-DUAL_KEPT, DUAL_RETRY = 0.8, 2.0
-# Sweeps get no trial against a Gram matrix of so few passes. The squared loss's never goes stale.
-CHEAP_GRAM, CHEAP_LASTING_GRAM = 8.0, 12.0
-OUTGROWN = 8.0  # sweeps get another trial once new columns have made the matrix this much dearer
-# Sweeps speak for a Gram matrix only while it would last: not once this share of curvature moves.
-STALE_DRIFT = 0.25
-PASSES_PER_STEP = 3.0  # the direction, the new gradient, and the loss's derivatives
-MAX_GRAM_SIZE = 4000  # a larger matrix is made only if it needs less memory than the block
 MAX_RESCALING = 3.0  # one direction is weak evidence of a larger change in the curvature
 SUFFICIENT_DECREASE, SHORTEST_STEP = 1e-3, 1e-12  # Armijo's rule, and where rounding takes over
 
@@ -90,42 +79,16 @@ def set_curvature(rows: Rows, model: Model, damping: float) -> float:
 
 
 @kernel
-def _weigh_matrix(block: Block, model: Model, state: State) -> tuple[int, bool, float]:
-    """Return the ridged columns in use, whether the dual suits them, and its or the Gram's cost.
-
-    Sweeps get another trial if the matrix in use is the wrong one, or has grown too dear.
-    """
-    n, size, entries, ridged = model.score.size, state.n_slots, block.starts[state.n_slots], 0
-    for slot in range(size):
-        in_use = model.origin[slot] != 0.0 or model.penalty[slot] == 0.0
-        ridged += in_use and model.ridge[slot] > 0.0
-    dual = ridged > max(DUAL_KEPT * n if state.uses_dual else n, DUAL_RETRY * state.dual_failed_at)
-    order, cost = size, gram_cost(size, entries, block.rows.size == 0)
-    if dual:
-        order, cost = n, gram_cost(n, n * size, True) * n * size / entries
-    if order > MAX_GRAM_SIZE and order * order > entries:
-        cost = math.inf
-    outgrown = dual or cost > OUTGROWN * state.price
-    if (state.uses_gram and outgrown) or (state.uses_dual and not dual):
-        state.uses_gram, state.uses_dual, state.waste, state.sweep_cost = False, False, 0.0, 0.0
-    return ridged, dual, cost
-
-
-@kernel
 def newton_steps(
     block: Block, gram: Gram, rows: Rows, model: Model, state: State, max_steps: int
 ) -> int:
     """Improve `model.origin`, whose `correlation` is given, until it meets `model.precision`.
 
-    Sweeps over the block give way to a Gram matrix once they have taken as long as it would. That
-    matrix serves later steps and penalties, until the steps lost by its age would pay for another.
-    If a ridge keeps more columns than there are rows, they give way to the dual instead.
     Returns the steps taken, which may end early, and may leave the residuals out of date.
     """
-    size, (ridged, dual, cost) = state.n_slots, _weigh_matrix(block, model, state)
+    size, n = state.n_slots, rows.score.size
+    ridged, dual, cost = price_matrix(block, n, model.origin, model.penalty, model.ridge, state)
     state.damping = GRAM_DAMPING if state.uses_gram or state.uses_dual else INITIAL_DAMPING
-    cheap = CHEAP_LASTING_GRAM if rows.loss == SQUARED else CHEAP_GRAM
-    poor_steps, repaid = (LARGE_POOR_STEPS, LARGE_REPAID) if size > LARGE else (1.0, REPAID)
     forcing, previous = BLOCK_FORCING, math.inf
     for steps in range(max_steps):
         if steps > 0:
@@ -140,23 +103,12 @@ def newton_steps(
         progress, previous = worst / previous, worst
         if steps >= LENIENT_STEPS and progress > POOR_PROGRESS and not state.uses_gram:
             forcing *= BLOCK_FORCING
-        if state.uses_gram and rows.loss != SQUARED and progress > GOOD_PROGRESS:
-            lost = 1.0 - math.log(progress) / math.log(GOOD_PROGRESS)
-            state.waste += cost / poor_steps if progress > POOR_PROGRESS else PASSES_PER_STEP * lost
-            if state.waste >= cost:
-                state.uses_gram = state.age * state.sweep_cost >= repaid * cost
-                state.sweep_cost *= state.uses_gram
-                state.n_in_gram, state.waste, state.age = 0, 0.0, 0
-                if size > LARGE:  # idle columns are dropped before the next one is made
-                    return steps
+        if rows.loss != SQUARED and retire_stale_gram(state, progress, cost) and size > LARGE:
+            return steps  # idle columns are dropped before the next matrix is made
         if not state.uses_gram or state.n_in_gram == 0:
             drift = set_curvature(rows, model, state.damping)
-            state.n_in_gram, state.n_factored, state.stiffness = 0, 0, 1.0
-            if not state.uses_dual:
-                state.waste *= max(1.0 - drift / STALE_DRIFT, 0.0)
-                if max(state.waste, state.sweep_cost, cheap) >= cost:
-                    state.uses_gram, state.uses_dual = not dual, dual
-                    state.waste, state.age, state.price = 0.0, 0, cost
+            state.n_in_gram, state.n_factored, state.hessian_scale = 0, 0, 1.0
+            adopt_matrix_if_due(state, drift, cost, dual, rows.loss == SQUARED)
         state.order = state.uses_gram * size + state.uses_dual * rows.score.size
         if gram.slots.size < state.order:
             return steps
@@ -178,7 +130,7 @@ def newton_steps(
             for slot in range(size):
                 model.origin[slot] = model.coef[slot]
             return steps + 1
-        length = _take_step(block, rows, model, state)
+        length = _line_search(block, rows, model, state)
         if length == 1.0:
             state.damping = max(state.damping / DAMPING_FACTOR, LEAST_DAMPING)
         else:
@@ -188,36 +140,36 @@ def newton_steps(
 
 
 @kernel
-def _take_step(block: Block, rows: Rows, model: Model, state: State) -> float:
+def _line_search(block: Block, rows: Rows, model: Model, state: State) -> float:
     """Move towards the model's minimum as far as lowers the objective; return the share moved.
 
     The test uses slopes alone: beside one huge residual, values of the loss have no digits left.
     """
     coef = model.origin
     fill(rows.change, 0.0)
-    penalty_change, bend = 0.0, 0.0  # the penalty's slope is penalty_change + bend * length
+    penalty_change, hessian = 0.0, 0.0  # the penalty's slope is penalty_change + hessian * length
     for slot in range(state.n_slots):
         move = model.diagonal[slot] = model.coef[slot] - coef[slot]
         if move != 0.0:
             penalty_change += model.ridge[slot] * coef[slot] * move
-            bend += model.ridge[slot] * move * move
+            hessian += model.ridge[slot] * move * move
             penalty_change += model.penalty[slot] * (abs(model.coef[slot]) - abs(coef[slot]))
     add_columns(block, state.n_slots, model.diagonal, rows.change)
     length = 1.0
     if rows.loss != SQUARED:
-        initial, modelled = penalty_change, state.stiffness * bend
+        initial, modelled = penalty_change, state.hessian_scale * hessian
         for i in range(rows.residual.size):
             initial -= rows.score[i] * rows.change[i]
-            drop = state.stiffness * model.curvature[i] * rows.change[i]
+            drop = state.hessian_scale * model.curvature[i] * rows.change[i]
             modelled += drop * rows.change[i]
             model.score[i] = rows.score[i] - drop
-        far = penalty_change + bend + _slope(rows, length)
+        far = penalty_change + hessian + _slope(rows, length)
         if modelled > 0.0:  # Barzilai and Borwein's rule
-            state.stiffness *= min(
+            state.hessian_scale *= min(
                 max((far - initial) / modelled, 1 / MAX_RESCALING), MAX_RESCALING
             )
         while far > 0.0 and initial < 0.0 and length > SHORTEST_STEP:
-            near = penalty_change + 0.5 * length * bend + _slope(rows, 0.5 * length)
+            near = penalty_change + 0.5 * length * hessian + _slope(rows, 0.5 * length)
             if near + far <= SUFFICIENT_DECREASE * initial:  # by convexity, it bounds the change
                 break
             length, far = 0.5 * length, near

@@ -1,18 +1,48 @@
-"""A data set prepared for the solver, and the way back to the user's units."""
+"""What goes into the solver and what comes out: a prepared data set, and a path of fits."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from robustlasso._summaries import median
+from robustlasso._robust_stats import lower_median
+from robustlasso._runtime import tick
 from robustlasso._typing import FloatArray, IntArray, MatrixLike
 from robustlasso._validation import check_matrix, reject_non_finite
-from robustlasso.losses import Loss
 from robustlasso.solver._design import make_design
-from robustlasso.solver._penalty import LASSO, Penalty
-from robustlasso.solver._solver import RegularizationPath, Solver, Start
 from robustlasso.solver._workspace import compile_solver
+
+FEW_COLUMNS = 0.05  # picking out a larger share of the columns is slower than reading them all
+CHUNK_ENTRIES = 200_000  # rows are copied in pieces that stay in the cache
+
+
+@dataclass(frozen=True)
+class RegularizationPath:
+    """Fits at a sequence of penalties, one row or entry for each.
+
+    Attributes
+    ----------
+    lams : ndarray of shape (n_lams,)
+        The penalties.
+    coefs : ndarray of shape (n_lams, n_features)
+        Coefficients in the units of X.
+    intercepts : ndarray of shape (n_lams,)
+        Intercepts.
+    kkt_violations : ndarray of shape (n_lams,)
+        The largest violation of the optimality conditions, as a share of the penalty.
+    n_iters : ndarray of shape (n_lams,)
+        Newton steps taken.
+    feature_names : ndarray of shape (n_features,) or None
+        The column names, if X had any.
+    """
+
+    lams: FloatArray
+    coefs: FloatArray
+    intercepts: FloatArray
+    kkt_violations: FloatArray
+    n_iters: IntArray
+    feature_names: Any = None
 
 
 class Problem:
@@ -40,7 +70,7 @@ class Problem:
             raise ValueError("X has values too large to square. Rescale its columns.")
         self.constant = inverse_scale == 0
         self.scale = 1.0 / np.where(self.constant, 1.0, inverse_scale)
-        self.y_center = median(y, sample_weight) if fit_intercept else 0.0
+        self.y_center = lower_median(y, sample_weight) if fit_intercept else 0.0
         compile_solver()
 
     def with_weight(self, sample_weight: FloatArray) -> "Problem":
@@ -71,28 +101,19 @@ class Problem:
         """What a coefficient is multiplied by before the penalty sees it."""
         return self.scale if self.standardize else np.ones(self.scale.size)
 
-    def solve(
-        self,
-        loss: Loss,
-        lams: FloatArray,
-        penalty_weights: FloatArray,
-        *,
-        tol: float,
-        max_iter: int,
-        start: Start | None = None,
-        penalty: Penalty = LASSO,
-    ) -> RegularizationPath:
-        """Solve at each of `lams` in turn, from the coefficients and intercept in `start`."""
-        solver = Solver(self, loss, penalty_weights, penalty)
-        if start is not None:
-            solver.move_to(start)
-        path = solver.solve(lams, tol=tol, max_iter=max_iter)
-        if self.names is None:
-            return path
-        return replace(path, feature_names=np.asarray(self.names, dtype=object))
+    def residuals(self, coefs: FloatArray, intercepts: FloatArray) -> FloatArray:
+        """Return every observation's residual, in a row for each of several fits."""
+        X, used = self.X, np.flatnonzero(coefs.any(axis=0))
+        if used.size < FEW_COLUMNS * X.shape[1]:
+            X, coefs = X[:, used], coefs[:, used]
+        return self.y - (X @ coefs.T).T - intercepts[:, None]
 
-    def null_model(
-        self, loss: Loss, penalty_weights: FloatArray, penalty: Penalty = LASSO
-    ) -> tuple[float, Start]:
-        """Return the smallest penalty that leaves only unpenalised columns, and that fit."""
-        return Solver(self, loss, penalty_weights, penalty).empty_model()
+    def row_chunks(self, rows: IntArray) -> Iterator[tuple[slice, FloatArray]]:
+        """Yield copies of a dense X's `rows`, a few at a time, each with its place in `rows`."""
+        X = self.X
+        size = max(CHUNK_ENTRIES // X.shape[1], X.shape[1])
+        for first in range(0, rows.size, size):
+            part = slice(first, first + size)
+            tick()
+            by_row = X.flags.c_contiguous
+            yield part, X.take(rows[part], 0) if by_row else X.T.take(rows[part], 1).T

@@ -1,61 +1,39 @@
-"""A solver that keeps its place between calls, in the user's units."""
+"""The solver as Python calls it: in the user's units, and with warm starts between calls."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robustlasso._typing import FloatArray, IntArray
+from robustlasso._runtime import fit_bar
+from robustlasso._typing import FloatArray
 from robustlasso.losses import SQUARED, Loss
 from robustlasso.solver._penalty import LASSO, Penalty
+from robustlasso.solver._problem import Problem, RegularizationPath
 from robustlasso.solver._working_set import Path
 from robustlasso.solver._workspace import Workspace
-
-if TYPE_CHECKING:
-    from robustlasso.solver._problem import Problem
 
 # With no penalty to compare with, violations are a share of this much of the typical score.
 UNPENALIZED_REFERENCE = 1e-3
 # The empty model only places a grid of penalties, whatever accuracy is asked of their fits.
 NULL_TOLERANCE, NULL_MAX_ITER = 1e-6, 1000
 RIDGE_START = 1e-3  # no ridge empties the model, so its grid is that of this l1_ratio, as in glmnet
+# A start's penalty is this share of the fit's. The share rises to 1, as this power of the penalty,
+# where the Lasso's first column enters, so that both select nothing from there on.
+START_SHARE, RISE = 0.25, 4
+START_TOLERANCE = 0.1  # the share is itself rough, and the last digits of a dense start are dear
+LARGE_BLOCK = 1_000_000  # solvers keep their copies of columns between calls, up to this size
+# Without a penalty, a tolerance is a share of something about this many times smaller, if a
+# robust loss caps the scores. The squared loss's are as large as y, however small the noise.
+UNPENALIZED_SLACK = 100.0
 
 Start = tuple[FloatArray, float]  # coefficients and an intercept
 
 
-@dataclass(frozen=True)
-class RegularizationPath:
-    """Fits at a sequence of penalties, one row or entry for each.
-
-    Attributes
-    ----------
-    lams : ndarray of shape (n_lams,)
-        The penalties.
-    coefs : ndarray of shape (n_lams, n_features)
-        Coefficients in the units of X.
-    intercepts : ndarray of shape (n_lams,)
-        Intercepts.
-    kkt_violations : ndarray of shape (n_lams,)
-        The largest violation of the optimality conditions, as a share of the penalty.
-    n_iters : ndarray of shape (n_lams,)
-        Newton steps taken.
-    feature_names : ndarray of shape (n_features,) or None
-        The column names, if X had any.
-    """
-
-    lams: FloatArray
-    coefs: FloatArray
-    intercepts: FloatArray
-    kkt_violations: FloatArray
-    n_iters: IntArray
-    feature_names: Any = None
-
-
 class Solver:
-    """Fits of one problem. Each starts from the last, and reuses its columns and their products."""
+    """Fits of one problem. Each starts from the last, with its working set and Gram matrix."""
 
     def __init__(
-        self, problem: "Problem", loss: Loss, penalty_weights: FloatArray, penalty: Penalty = LASSO
+        self, problem: Problem, loss: Loss, penalty_weights: FloatArray, penalty: Penalty = LASSO
     ) -> None:
         self.problem, self.workspace = problem, Workspace(problem.design)
         self.workspace.rows.response[: problem.y.size] = problem.y - problem.y_center
@@ -139,7 +117,103 @@ class Solver:
         self.set_penalty(weights)
         self.solve(np.zeros(1), tol=1.0, max_iter=0)  # measures every column
         columns = self.workspace.columns
-        pull = columns.correlation[:-1] * (problem.scale / problem.penalty_scale)
-        pull = pull if problem.positive else np.abs(pull)
-        ratios = pull[penalized] / weights[penalized] / (columns.l1_ratio or RIDGE_START)
+        gradient = columns.correlation[:-1] * (problem.scale / problem.penalty_scale)
+        gradient = gradient if problem.positive else np.abs(gradient)
+        ratios = gradient[penalized] / weights[penalized] / (columns.l1_ratio or RIDGE_START)
         return float(ratios.max(initial=0.0)), (fit.coefs[0], float(fit.intercepts[0]))
+
+
+class ConcaveSolver(Solver):
+    """Each fit starts from a Lasso's, as in Fan, Liu, Sun and Zhang (2018), but a lighter one.
+
+    Reweighting drops small false columns readily, but seldom finds a true one that its start lacks.
+    Starting from the last concave fit would keep the false columns that entered early, unshrunk.
+    """
+
+    def __init__(self, problem: Problem, loss: Loss, weights: FloatArray, penalty: Penalty) -> None:
+        super().__init__(problem, loss, weights, penalty)
+        self.lasso = Solver(problem, loss, weights)
+        self.empty = self.lasso.empty_model()
+
+    def empty_model(self) -> tuple[float, Start]:
+        return self.empty
+
+    def solve(
+        self, lams: FloatArray, *, tol: float, max_iter: int, residuals: FloatArray | None = None
+    ) -> RegularizationPath:
+        fractions = np.maximum(np.minimum(lams / (self.empty[0] or 1.0), 1.0) ** RISE, START_SHARE)
+        with fit_bar("Penalties", 2 * lams.size) as bar:
+            path = self.lasso.solve(lams * fractions, tol=START_TOLERANCE, max_iter=max_iter)
+            self.lasso.workspace.release(above=LARGE_BLOCK)
+            bar.update(lams.size)
+            for k in range(lams.size):
+                self.move_to((path.coefs[k], float(path.intercepts[k])))
+                own = None if residuals is None else residuals[k : k + 1]
+                fit = super().solve(lams[k : k + 1], tol=tol, max_iter=max_iter, residuals=own)
+                path.coefs[k], path.intercepts[k] = fit.coefs[0], fit.intercepts[0]
+                path.kkt_violations[k], path.n_iters[k] = fit.kkt_violations[0], fit.n_iters[0]
+                bar.update()
+        return replace(path, lams=np.array(lams, dtype=np.float64))
+
+
+def solver_of(problem: Problem, loss: Loss, weights: FloatArray, penalty: Penalty) -> Solver:
+    return (ConcaveSolver if penalty.is_concave else Solver)(problem, loss, weights, penalty)
+
+
+def solve(
+    problem: Problem,
+    loss: Loss,
+    lams: FloatArray,
+    penalty_weights: FloatArray,
+    *,
+    tol: float,
+    max_iter: int,
+    penalty: Penalty = LASSO,
+    start: Start | None = None,
+) -> RegularizationPath:
+    """Solve at each of the descending `lams`. Concave fits without a `start` make their own."""
+    if start is None:
+        solver = solver_of(problem, loss, penalty_weights, penalty)
+    else:
+        solver = Solver(problem, loss, penalty_weights, penalty)
+        solver.move_to(start)
+    path = solver.solve(lams, tol=tol, max_iter=max_iter)
+    if problem.names is None:
+        return path
+    return replace(path, feature_names=np.asarray(problem.names, dtype=object))
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Fits at several penalties, a row for each, with the residuals of all observations."""
+
+    coefs: FloatArray
+    intercepts: FloatArray
+    residuals: FloatArray
+
+    @classmethod
+    def of(cls, problem: Problem, path: RegularizationPath) -> "Fits":
+        return cls(path.coefs, path.intercepts, problem.residuals(path.coefs, path.intercepts))
+
+    @classmethod
+    def joined(cls, parts: list["Fits"]) -> "Fits":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass
+class Accuracy:
+    """The accuracy asked of many fits, and the violations that they were left with."""
+
+    tol: float
+    max_iter: int
+    violations: list[float] = field(default_factory=lambda: [0.0])
+
+    def solve(self, solver: Solver, lams: FloatArray, slack: float = 1.0) -> Fits:
+        residuals = np.empty((lams.size, solver.problem.y.size))
+        path = solver.solve(lams, tol=slack * self.tol, max_iter=self.max_iter, residuals=residuals)
+        self.violations.append(float(path.kkt_violations.max()) / slack)
+        return Fits(path.coefs, path.intercepts, residuals)
+
+    def solve_unpenalized(self, solver: Solver) -> Fits:
+        slack = UNPENALIZED_SLACK if solver.workspace.rows.loss != SQUARED else 1.0
+        return self.solve(solver, np.zeros(1), slack)

@@ -7,20 +7,22 @@ import numpy as np
 from robustlasso._jit import announced, entry_point, index, kernel
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.losses import SQUARED
-from robustlasso.solver._block import (
+from robustlasso.solver._design import (
     Block,
+    Design,
     add_columns,
+    column_extent,
+    correlate,
     dots,
     load_columns,
     padded,
     weighted_square,
 )
-from robustlasso.solver._design import Design, column_extent, correlate
-from robustlasso.solver._gram import Gram
-from robustlasso.solver._model import Model, violation, worst_violation
-from robustlasso.solver._newton import LARGE, MARGIN, Rows, newton_steps, set_scores
+from robustlasso.solver._linalg import Gram
+from robustlasso.solver._newton import MARGIN, Rows, newton_steps, set_scores
 from robustlasso.solver._penalty import slope
-from robustlasso.solver._state import State
+from robustlasso.solver._strategy import LARGE, State
+from robustlasso.solver._subproblem import Model, violation, worst_violation
 
 # Columns taken along that do not violate yet: this many, and this share of those beyond `LARGE`.
 SPARE_COLUMNS, SPARE_SHARE = 8, 0.2
@@ -46,7 +48,7 @@ class Columns(NamedTuple):
     """What the solver keeps for each standardised column and, last, for the intercept.
 
     The penalty is stated for coefficients divided by `unit`, with these weights; the first five
-    fields give its shape. `members` lists the columns in the block's slots.
+    fields give its shape. `working_set` lists the columns in the block's slots.
     """
 
     l1_ratio: float
@@ -59,7 +61,7 @@ class Columns(NamedTuple):
     unit: FloatArray
     correlation: FloatArray
     priority: FloatArray
-    members: IntArray
+    working_set: IntArray
 
 
 class Path(NamedTuple):
@@ -90,7 +92,7 @@ def solve_path(
 
     It allocates nothing. If `block` or `gram` is too small it returns early, to be called again.
     """
-    total, members = columns.coef.size, columns.members
+    total, working_set = columns.coef.size, columns.working_set
     least_growth = min(GROWTH_BY_COLUMNS * total, GROWTH_BY_ROWS * design.n_rows)
     least_growth = max(least_growth, GROWTH_IF_VERY_WIDE * (total - VERY_WIDE))
     while state.n_solved < path.lams.size and not state.interrupted:
@@ -123,22 +125,22 @@ def solve_path(
                 columns.priority[j] = 1.0 if columns.coef[j] != 0.0 else 0.0
         is_kept = state.uses_gram and (state.n_in_gram > 0 or state.n_slots <= LARGE)
         if state.measured and (not is_kept or state.n_slots > CROWDING * wanted + SPARE_COLUMNS):
-            _drop(block, members, columns.priority, level, state)
-        _admit(design, block, members, columns.priority, level, state)
+            _drop(block, working_set, columns.priority, level, state)
+        _admit(design, block, working_set, columns.priority, level, state)
         size = state.n_slots
         if block.starts[size] > block.values.size:
             return
-        load_columns(design, block, members, state.n_loaded, size)
+        load_columns(design, block, working_set, state.n_loaded, size)
         state.n_loaded = size
 
         if state.measured:
             goal = max(share * worst, MARGIN * target)
             for slot in range(size):
-                j = members[slot]
+                j = working_set[slot]
                 model.penalty[slot], ridge = _penalty_of(columns, j, lam)
                 if slot < state.n_in_gram and ridge != model.ridge[slot]:
                     square = weighted_square(block, slot, model.curvature)
-                    gram.products[slot, slot], state.n_factored = square + ridge, 0
+                    gram.matrix[slot, slot], state.n_factored = square + ridge, 0
                 model.origin[slot], model.ridge[slot] = columns.coef[j], ridge
                 model.bounded[slot] = columns.positive and j < total - 1
                 model.precision[slot] = 1.0 / max(goal / columns.unit[j], 0.5 * noise)
@@ -152,7 +154,7 @@ def solve_path(
                 taken = newton_steps(block, gram, rows, model, state, budget)
             path.steps[k] += taken
             for slot in range(size):
-                columns.coef[members[slot]] = model.origin[slot]
+                columns.coef[working_set[slot]] = model.origin[slot]
             if gram.slots.size < state.order:
                 state.measured = taken == 0
                 return
@@ -176,7 +178,7 @@ def _reweighted_steps(
         if newton_steps(block, gram, rows, model, state, one) == 0:
             return steps
         for slot in range(state.n_slots):
-            j = columns.members[slot]
+            j = columns.working_set[slot]
             columns.coef[j] = model.coef[slot] = model.origin[slot]
             model.penalty[slot] = _penalty_of(columns, j, lam)[0]
         dots(block, state.n_slots, rows.score, model.correlation)
@@ -210,7 +212,7 @@ def _measure(
     for j in range(intercept):
         outside += columns.penalty[j] < np.inf
     for slot in range(state.n_slots):
-        j = columns.members[slot]
+        j = columns.working_set[slot]
         outside -= j < intercept and columns.penalty[j] < np.inf
         by_slot[slot] = -columns.coef[j]
     add_columns(block, state.n_slots, by_slot, rows.residual)
@@ -224,7 +226,7 @@ def _measure(
         return
     dots(block, state.n_slots, rows.score, by_slot)
     for slot in range(state.n_slots):
-        j = columns.members[slot]
+        j = columns.working_set[slot]
         if j < intercept and columns.penalty[j] < np.inf:
             columns.correlation[j] = by_slot[slot] - design.offset[j] * total
 
@@ -268,13 +270,13 @@ def _cutoff(priority: FloatArray, wanted: int) -> float:
         if priority[j] < np.inf:
             high = max(high, priority[j])
     for _ in range(BISECTIONS):
-        middle, count = 0.5 * (low + high), 0
+        midpoint, count = 0.5 * (low + high), 0
         for j in range(priority.size):
-            count += priority[j] >= middle
+            count += priority[j] >= midpoint
         if count < wanted:
-            high = middle
+            high = midpoint
             continue
-        low = middle
+        low = midpoint
         if count <= wanted + CUTOFF_SLACK:
             break
     return low
@@ -282,12 +284,12 @@ def _cutoff(priority: FloatArray, wanted: int) -> float:
 
 @kernel
 def _drop(
-    block: Block, members: IntArray, priority: FloatArray, level: float, state: State
+    block: Block, working_set: IntArray, priority: FloatArray, level: float, state: State
 ) -> None:
     """Close the gaps that the columns below `level` leave in the block."""
     kept, loaded, source = 0, 0, 0
     for slot in range(state.n_slots):
-        j, stop = members[slot], block.starts[slot + 1]
+        j, stop = working_set[slot], block.starts[slot + 1]
         if priority[j] >= level:
             target, count = block.starts[kept], stop - source
             if slot < state.n_loaded:
@@ -296,7 +298,7 @@ def _drop(
                     block.values[index(target) + e] = block.values[index(source) + e]
                 for e in range(index(count if block.rows.size else 0)):
                     block.rows[index(target) + e] = block.rows[index(source) + e]
-            members[kept], block.starts[kept + 1] = j, target + count
+            working_set[kept], block.starts[kept + 1] = j, target + count
             kept += 1
         source = stop
     if kept < state.n_slots:
@@ -307,7 +309,7 @@ def _drop(
 def _admit(
     design: Design,
     block: Block,
-    members: IntArray,
+    working_set: IntArray,
     priority: FloatArray,
     level: float,
     state: State,
@@ -315,11 +317,11 @@ def _admit(
     """Give a slot to each column that reaches `level` and has none."""
     size, intercept = state.n_slots, priority.size - 1
     for slot in range(size):
-        priority[members[slot]] = -1.0
+        priority[working_set[slot]] = -1.0
     for j in range(priority.size):
         if priority[j] >= level:
             _, count = (0, design.n_rows) if j == intercept else column_extent(design, j)
             length = padded(count) if count == design.n_rows else count
-            members[size], block.starts[size + 1] = j, block.starts[size] + length
+            working_set[size], block.starts[size + 1] = j, block.starts[size] + length
             size += 1
     state.n_slots = size

@@ -5,14 +5,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from robustlasso._interrupt import run_interruptibly
-from robustlasso._progress import convergence_bar, fit_bar
-from robustlasso.solver._block import Block, aligned_empty, padded
-from robustlasso.solver._design import COMPRESSED, Design, make_design
-from robustlasso.solver._gram import make_gram
-from robustlasso.solver._model import Model
+from robustlasso._runtime import convergence_bar, fit_bar, run_interruptibly
+from robustlasso.solver._design import COMPRESSED, Block, Design, aligned_empty, make_design, padded
+from robustlasso.solver._linalg import make_gram
 from robustlasso.solver._newton import Rows
-from robustlasso.solver._state import new_state
+from robustlasso.solver._strategy import new_state
+from robustlasso.solver._subproblem import Model
 from robustlasso.solver._working_set import Columns, Path, solve_path
 
 # Fresh pages are slow to touch, so the block grows in few steps: by the larger factor while that
@@ -54,7 +52,7 @@ class Workspace:
             unit=np.empty(total),
             correlation=np.zeros(total),
             priority=np.empty(total),
-            members=np.empty(total, np.int64),
+            working_set=np.empty(total, np.int64),
         )
         self.model = Model(
             origin=np.empty(total),
@@ -71,8 +69,8 @@ class Workspace:
         self.block = Block(values=_NO_VALUES, rows=_NO_ROWS, starts=np.zeros(total + 1, np.int64))
         self._enlarge_block(1)
         slots = min(total, FIRST_SLOTS)
-        products, factor = np.empty((2, slots, slots))
-        self.gram = make_gram(products, factor, np.empty(slots, np.int64), length)
+        matrix, factor = np.empty((2, slots, slots))
+        self.gram = make_gram(matrix, factor, np.empty(slots, np.int64), length)
 
     def run(self, path: Path, max_steps: int) -> None:
         """Fill in the results of `path`."""
@@ -101,9 +99,9 @@ class Workspace:
             run_interruptibly(work, lambda: state.__setitem__("interrupted", True), report)
 
     def release(self, above: int = 0) -> None:
-        """Free the working columns and their products if so large; a later call remakes them."""
+        """Free the working columns and their Gram matrix if so large; a later call remakes them."""
         self._release_block(above)
-        if self.gram.products.size > above:
+        if self.gram.matrix.size > above:
             self.gram = _NO_GRAM
             self.state["n_in_gram"] = self.state["order"] = self.state["uses_dual"] = 0
 
@@ -128,11 +126,11 @@ class Workspace:
             self._enlarge_block(needed)
         if self.gram.slots.size < size:
             capacity = min(int(SLOW_GROWTH * size), size + SPARE_SLOTS, self.columns.coef.size)
-            products, factor, slots = self.gram.products, self.gram.factor, self.gram.slots
+            matrix, factor, slots = self.gram.matrix, self.gram.factor, self.gram.slots
             self.gram = _NO_GRAM  # so that each old matrix is freed as soon as it is copied
-            products = _enlarged(products, capacity)
+            matrix = _enlarged(matrix, capacity)
             factor = _enlarged(factor, capacity)
-            self.gram = make_gram(products, factor, _enlarged(slots, capacity), length)
+            self.gram = make_gram(matrix, factor, _enlarged(slots, capacity), length)
 
 
 @cache

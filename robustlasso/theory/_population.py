@@ -143,8 +143,8 @@ def _check_errors(errors: Any) -> None:
             "errors must be a frozen continuous scipy distribution such as scipy.stats.t(3), "
             f"got {errors!r}."
         )
-    mean, spread = errors.mean(), errors.ppf(0.75) - errors.ppf(0.25)
-    if not abs(mean) <= 1e-9 * spread:
+    mean, iqr = errors.mean(), errors.ppf(0.75) - errors.ppf(0.25)
+    if not abs(mean) <= 1e-9 * iqr:
         raise ValueError(
             f"errors must have mean zero, but their mean is {mean:.3g}. "
             "Centre them with loc=, and use tails light enough to have a mean."

@@ -15,12 +15,12 @@ ROOT = Path(__file__).parents[2]
 ADDRESS = "https://github.com/OWNER/NAME"
 FRONT = "# Front\n\n[Sound](chapter.ipynb#lemma-1) and [broken](chapter.ipynb#lemma-2).\n"
 BARS = """
-from robustlasso import _progress
+from robustlasso import _runtime
 
-_progress.FIT_DELAY = 0
-with _progress.notice("Compiling"):
+_runtime.FIT_DELAY = 0
+with _runtime.notice("Compiling"):
     pass
-draws = _progress.collect("Draws", 2, range(2))
+draws = _runtime.collect("Draws", 2, range(2))
 """
 CODE = """
 import os

@@ -108,7 +108,7 @@ def test_every_public_module_has_a_page_in_the_reference():
     offered = {name for page in documented for name in import_module(page).__all__}
     for path in ROOT.glob("robustlasso/**/*.py"):
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        if not re.search(r"\.(_|compendium|solver)", name):
+        if not re.search(r"\.(_|compendium|solver|noise)", name):
             assert set(import_module(name).__all__) <= offered, f"Give {name} a page in book/api/."
 
 

@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso.compendium.beyond.expectiles import Fan
-from robustlasso.cv._all_rows import by_criterion, find_on_all_rows
+from robustlasso.cv._concave import by_criterion, choose_on_all_rows
 from robustlasso.datasets import RegressionDesign
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import repetition_rng
@@ -122,9 +122,9 @@ def test_a_choice_on_all_rows_must_cut_the_held_out_error_to_a_third(rivals_mult
     search = model._calibrate(DATA.X, DATA.y, None, {"groups": None}).search
     model.fit(DATA.X, DATA.y)
     grids = {model.robustness_: model.lam_ * np.array([20.0, 1.0])}
-    found = find_on_all_rows(search, grids, [np.full(60, np.inf)])
+    found = choose_on_all_rows(search, grids, [np.full(60, np.inf)])
     errors = search.target.errors(search.folds.pooled(found.fold_fits))
-    assert (find_on_all_rows(search, grids, [rivals_multiple * errors]) is not None) == stands
+    assert (choose_on_all_rows(search, grids, [rivals_multiple * errors]) is not None) == stands
 
 
 def best(*fits):

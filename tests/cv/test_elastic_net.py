@@ -11,7 +11,7 @@ from sklearn.linear_model import ElasticNetCV, Ridge
 from sklearn.model_selection import KFold
 
 from robustlasso import RobustElasticNetCV, RobustLasso, RobustLassoCV, robust_lasso_path
-from robustlasso.cv._mixes import TEMPERATURE, VOTES, exponential_weights
+from robustlasso.cv._elastic_net import TEMPERATURE, VOTES, exponential_weights
 from robustlasso.datasets import RegressionDesign
 from robustlasso.exceptions import GridEdgeWarning
 

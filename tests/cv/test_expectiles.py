@@ -12,7 +12,6 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LassoCV
 
 from robustlasso import AdaptiveRobustLasso, AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
-from robustlasso._base import loss_centre
 from robustlasso.losses import Loss
 
 ESTIMATORS = [AdaptiveRobustLasso, RobustLassoCV, AdaptiveRobustLassoCV]
@@ -40,8 +39,8 @@ def parameters(model):
     return np.r_[model.intercept_, model.coef_]
 
 
-def tilted_huber(residuals, corner, level):
-    above, below = (cp.huber(cp.pos(sign * residuals), corner) for sign in (1, -1))
+def tilted_huber(residuals, threshold, level):
+    above, below = (cp.huber(cp.pos(sign * residuals), threshold) for sign in (1, -1))
     return cp.mean(level * above + (1 - level) * below)
 
 
@@ -56,23 +55,23 @@ def tilted_huber(residuals, corner, level):
 def test_a_centre_is_the_root_of_the_tilted_score(seed, n, level, robustness, name, shift):
     rng, loss = np.random.default_rng(seed), Loss(name, robustness, level)
     values, shares = shift + rng.standard_t(2, (3, n)), rng.dirichlet(np.ones(n))
-    found = loss_centre(loss, values, shares)
+    found = loss._location(values, shares)
     assert_allclose(loss.derivative(values - found[:, None]) @ shares, 0, atol=1e-7)
     if robustness == 0:
         assert_allclose(found, [stats.expectile(row, level, weights=shares) for row in values])
 
 
 @pytest.mark.parametrize("level", [0.1, 0.9])
-@pytest.mark.parametrize(("loss", "corner"), [("huber", 0.5), ("squared", 1e3)])
-def test_both_steps_of_the_adaptive_lasso_match_cvxpy(level, loss, corner):
+@pytest.mark.parametrize(("loss", "threshold"), [("huber", 0.5), ("squared", 1e3)])
+def test_both_steps_of_the_adaptive_lasso_match_cvxpy(level, loss, threshold):
     X, y = sample(80, p=12)
-    options = {"loss": loss, "robustness": 1 / corner, "expectile": level, "standardize": False}
+    options = {"loss": loss, "robustness": 1 / threshold, "expectile": level, "standardize": False}
     model = AdaptiveRobustLasso(0.02, **options).fit(X, y)
     weights = np.ones(12)
     for step in (model.pilot_, model):
         kept = weights < np.inf
         coef, intercept = cp.Variable(kept.sum()), cp.Variable()
-        cost = tilted_huber(y - intercept - X[:, kept] @ coef, corner, level)
+        cost = tilted_huber(y - intercept - X[:, kept] @ coef, threshold, level)
         cp.Problem(cp.Minimize(cost + 0.02 * weights[kept] @ cp.abs(coef))).solve(cp.CLARABEL)
         assert_allclose(
             parameters(step)[np.r_[True, kept]], [intercept.value, *coef.value], atol=2e-4

@@ -12,22 +12,20 @@ from scipy import sparse, stats
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, PredefinedSplit
 
-from robustlasso import AdaptiveRobustLassoCV, RobustLassoCV
-from robustlasso.cv._fitters import Accuracy
+from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._noise import _stage, _weighting
-from robustlasso.cv._noise._likelihood import common_scale
-from robustlasso.cv._noise._rescaled import Rescaled
-from robustlasso.cv._pilot import lasso_pilot
-from robustlasso.cv._scales import Scales
+from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search
-from robustlasso.cv._select import select
-from robustlasso.cv._settings import Settings
-from robustlasso.cv._target import Mean
+from robustlasso.cv._selection import Estimate, given_pilot, select
+from robustlasso.cv._tuning import Settings
+from robustlasso.cv._variance import model_scale, weigh
 from robustlasso.datasets import RegressionDesign
 from robustlasso.losses import Loss
+from robustlasso.noise._scale_model import common_scale
+from robustlasso.noise._weighting import WeightedRegression
 from robustlasso.paper import table_scenario
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy
 
 COEF = np.r_[2.0, -2.0, 1.5, np.zeros(37)]
 SPREADS = {
@@ -58,8 +56,8 @@ def test_it_finds_the_driver_and_nearly_matches_weighted_least_squares(driver, s
         fit = AdaptiveRobustLassoCV().fit(data.X, data.y)
         assert fit.used_weights_
         assert fit.scale_summary()["shape"].head(1).to_dict() == {driver: shape}
-        told = sm.WLS(data.y, sm.add_constant(data.X[:, :3]), design.scale(data.X) ** -2).fit()
-        errors.append((fit.coef_[:3] - told.params[1:]) / told.bse[1:])
+        oracle = sm.WLS(data.y, sm.add_constant(data.X[:, :3]), design.scale(data.X) ** -2).fit()
+        errors.append((fit.coef_[:3] - oracle.params[1:]) / oracle.bse[1:])
     assert np.sqrt(np.mean(np.square(errors))) < 0.9  # unweighted fits are 1.4 to 4 away
 
 
@@ -145,12 +143,14 @@ def stages(response):
     settings = Settings.of(RobustLassoCV(lams=[0.2], robustness=0.5))
     problem = Problem(X, response, None, fit_intercept=True, standardize=True)
     folds = Folds.of(problem, np.ones(40), list(KFold(5).split(X)), None)
-    target = Mean("pseudo_huber", "squared_error", Scales(2.0, 9.0))
+    target = Target("pseudo_huber", "squared_error", Scales(2.0, 9.0))
     search = Search(folds, target, Accuracy(1e-3, 1000))
-    selection = select(search, settings, lasso_pilot(search, settings), weight_floor=0, refit=True)
-    noise = _stage.learn_noise(folds, selection.fold_fits)
-    flags = {"fell_back": False, "keep_columns": False, "of_mean": True}
-    return noise, _weighting.weigh(search, selection, noise, selection.fold_fits, **flags)
+    selection = select(
+        search, settings, given_pilot(search, RobustLasso(0.2, robustness=0.5), None)
+    )
+    noise = model_scale(folds, selection.fold_fits)
+    rival = Estimate("adaptive", selection.tuning.fit, selection.fold_fits)
+    return noise, weigh(search, replace(settings, lams=None), selection, rival, noise)
 
 
 @pytest.mark.parametrize("stage", [0, 1], ids=["scale", "weights"])
@@ -173,13 +173,12 @@ def test_no_scale_or_weight_has_seen_the_observations_that_it_is_scored_on(stage
 def test_the_optimism_turns_residuals_into_leave_one_out_residuals():
     scale, selected = np.exp(X[:, 9] / 2), COEF != 0
     problem = Problem(X, y, None, fit_intercept=True, standardize=True)
-    whole = Folds.of(problem, np.ones(40), list(KFold(5).split(X)), None).whole
-    rescaled, target = Rescaled(whole, selected, scale), Mean("squared", "squared_error", None)
-    fit = rescaled.solve(Loss("squared"), target, Accuracy(1e-10, 1000))
-    coef, intercept = rescaled.in_source(fit)
+    regression = WeightedRegression(problem, np.ones(300), selected, scale)
+    fit = regression.solve(Loss("squared"), lambda *_: np.zeros(1), Accuracy(1e-10, 1000))
+    coef, intercept = regression.in_source(fit)
     reference = sm.OLS(y / scale, sm.add_constant(X[:, selected]) / scale[:, None]).fit()
     left_out = scale * reference.get_influence().resid_press
-    assert_allclose(y - X @ coef - intercept + rescaled.optimism(fit), left_out, atol=1e-6)
+    assert_allclose(y - X @ coef - intercept + regression.optimism(fit), left_out, atol=1e-6)
 
 
 @pytest.mark.parametrize("errors", ["normal", "t", exponential])

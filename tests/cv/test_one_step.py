@@ -8,15 +8,14 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 from robustlasso import AdaptiveRobustLasso, AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
-from robustlasso.cv._fitters import Accuracy
+from robustlasso.cv._fitters import LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._paths import LassoPath, RefittedPath
-from robustlasso.cv._rough import anchored_fit
-from robustlasso.cv._scales import Scales
+from robustlasso.cv._one_step import with_initial_fits
+from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search
-from robustlasso.cv._target import Mean
 from robustlasso.datasets import RegressionDesign
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy
 
 N, P = 1000, 20
 DESIGN = RegressionDesign(N, np.r_[2 / np.arange(1, 9), np.zeros(P - 8)], "skew_t", covariance=0.6)
@@ -31,14 +30,14 @@ def folds_of(X, y, cv, weight=None, fit_intercept=True):
 
 
 def held_out(folds, loss, lam, robustness, path=LassoPath):
-    target = Mean(loss, "squared_error", Scales(1.5, 15.0))
+    target = Target(loss, "squared_error", Scales(1.5, 15.0))
     return folds.pooled(
         Search(folds, target, Accuracy(1e-9, 1000), path).candidate(lam, robustness)
     )
 
 
-def anchored(folds, loss):
-    return anchored_fit(folds, loss, Accuracy(1e-11, 1000), 1.5).folds
+def with_one_step(folds, loss):
+    return with_initial_fits(folds, loss, Accuracy(1e-11, 1000), 1.5)
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])
@@ -51,7 +50,7 @@ def test_one_step_is_exact_for_the_squared_loss(cv, path, fit_intercept):
     awkward = np.asfortranarray(np.c_[X + 5, rare, outlying, np.ones(N)])
     folds = folds_of(awkward, y, cv, 1.0 + np.arange(N) % 3, fit_intercept)
     exact, stepped = (
-        held_out(f, "squared", 0.05, 0.0, path) for f in (folds, anchored(folds, "squared"))
+        held_out(f, "squared", 0.05, 0.0, path) for f in (folds, with_one_step(folds, "squared"))
     )
     assert_allclose(stepped, exact, rtol=1e-4, atol=1e-4)
 
@@ -62,8 +61,8 @@ def test_one_step_is_exact_for_the_squared_loss(cv, path, fit_intercept):
 )
 def test_one_step_goes_most_of_the_way_to_a_robust_fit(loss, lam, robustness):
     folds = folds_of(X, y, KFold(5))
-    exact, stepped = held_out(folds, loss, lam, robustness), anchored(folds, loss)
-    unmoved = np.concatenate([fold.anchor.residuals[fold.test] for fold in stepped.parts])
+    exact, stepped = held_out(folds, loss, lam, robustness), with_one_step(folds, loss)
+    unmoved = np.concatenate([fold.initial.residuals[fold.test] for fold in stepped.parts])
     assert np.std(held_out(stepped, loss, lam, robustness) - exact) < 0.5 * np.std(unmoved - exact)
 
 
@@ -71,7 +70,7 @@ def test_one_step_goes_most_of_the_way_to_a_robust_fit(loss, lam, robustness):
 def test_held_out_responses_do_not_change_their_folds_predictions(path):
     first, predictions = np.arange(N) < N // 5, []
     for response in (y, y + 2 * first * X[:, 15]):
-        folds = anchored(folds_of(X, response, KFold(5)), "pseudo_huber")
+        folds = with_one_step(folds_of(X, response, KFold(5)), "pseudo_huber")
         predictions.append((response - held_out(folds, "pseudo_huber", 0.03, 1.0, path))[first])
     assert_allclose(*predictions, atol=1e-6)
 

@@ -11,21 +11,18 @@ from scipy.stats import sem
 from sklearn.model_selection import KFold, cross_val_predict
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
-from robustlasso.cv._fallback import fall_back
-from robustlasso.cv._fitters import Accuracy, Candidates
+from robustlasso._robust_stats import adaptive_threshold
+from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._paths import LassoPath, RefittedPath
-from robustlasso.cv._pilot import given_pilot, lasso_pilot
 from robustlasso.cv._refit import _precision
-from robustlasso.cv._rules import choose
-from robustlasso.cv._scales import Scales, adaptive_corner
+from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search, Surface
-from robustlasso.cv._select import select
-from robustlasso.cv._settings import Settings
-from robustlasso.cv._target import Mean
+from robustlasso.cv._selection import Pilot, fall_back, given_pilot, lasso_pilot, select
+from robustlasso.cv._tuning import Settings, choose, tune_lasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy
 
 N, P = 100, 12
 DESIGN = RegressionDesign(N, np.r_[3.0, -2.0, np.zeros(P - 2)], errors="skew_t")
@@ -35,7 +32,7 @@ X, y = DESIGN.sample(0).X, DESIGN.sample(0).y
 def search_of(X, y, loss="pseudo_huber", path=LassoPath, scoring="robust_squared_error"):
     problem = Problem(X, y, None, fit_intercept=True, standardize=True)
     folds = Folds.of(problem, np.ones(X.shape[1]), list(KFold(5).split(X)), None)
-    return Search(folds, Mean(loss, scoring, Scales(2.0, 6.0)), Accuracy(1e-3, 1000), path)
+    return Search(folds, Target(loss, scoring, Scales(2.0, 6.0)), Accuracy(1e-3, 1000), path)
 
 
 @pytest.mark.parametrize("path", [LassoPath, RefittedPath])
@@ -50,14 +47,20 @@ def test_held_out_responses_do_not_change_their_folds_predictions(loss, path):
     assert_allclose(*predictions, atol=1e-9)
 
 
+def tuned_at(search, settings):
+    """Return the pilot at given penalties: the default grid's choice has seen every response."""
+    tuning = tune_lasso(search, settings)
+    return Pilot(tuning.fit, search.candidate(tuning.lam, tuning.robustness), tuning)
+
+
 @pytest.mark.parametrize("pilot", [None, RobustLasso(0.1)], ids=["tuned", "given"])
 def test_held_out_responses_do_not_reach_their_fold_through_the_weights(pilot):
     held_out, predictions = np.arange(N) < N // 5, []
     settings = Settings.of(RobustLassoCV(lams=[0.1], robustness=0.5))
     for response in (y, y + 40 * held_out * X[:, 5]):
         search = search_of(X, response)
-        first = lasso_pilot(search, settings) if pilot is None else given_pilot(search, pilot, None)
-        selection = select(search, settings, first, weight_floor=0.0, refit=True)
+        first = tuned_at(search, settings) if pilot is None else given_pilot(search, pilot, None)
+        selection = select(search, settings, first)
         predictions.append((response - search.folds.pooled(selection.fold_fits))[held_out])
     assert_allclose(*predictions, atol=1e-9)
 
@@ -123,7 +126,7 @@ def test_the_fallback_asks_more_of_a_selection_that_the_folds_do_not_repeat(
 ):
     search, settings = search_of(X, y), Settings.of(RobustLassoCV())
     pilot = lasso_pilot(search, settings)
-    selection = select(search, settings, pilot, weight_floor=0.0, refit=True)
+    selection = select(search, settings, pilot)
     same, other = (Candidates(selection.tuning.fit.coefs + k, None, None) for k in (0, 1))
     errors = search.target.errors(search.folds.pooled(pilot.fold_fits)) + excess + NOISE
     staged = replace(
@@ -131,10 +134,10 @@ def test_the_fallback_asks_more_of_a_selection_that_the_folds_do_not_repeat(
         tuning=replace(selection.tuning, errors=errors),
         fold_fits=[same] * repeats + [other] * (5 - repeats),
     )
-    fit = fall_back(search, pilot, staged).fit
-    assert (fit is not None) == falls_back
+    estimate = fall_back(search, settings, staged)
+    assert estimate.kind == ("lasso" if falls_back else "adaptive")
     if falls_back:
-        assert_array_equal(fit.coefs, pilot.fit.coefs)
+        assert_array_equal(estimate.fit.coefs, pilot.fit.coefs)
 
 
 def test_the_pilot_is_what_the_plain_estimator_fits():
@@ -143,15 +146,15 @@ def test_the_pilot_is_what_the_plain_estimator_fits():
 
 
 @given(seed=st.integers(0, 2**32), n=st.integers(9, 300), wild=st.integers(0, 4))
-def test_the_corner_solves_its_equation_however_wild_some_residuals_are(seed, n, wild):
+def test_the_threshold_solves_its_equation_however_wild_some_residuals_are(seed, n, wild):
     residuals = np.random.default_rng(seed).normal(size=n) * np.where(np.arange(n) < wild, 1e100, 1)
-    corner = adaptive_corner(residuals, np.ones(n), n)
-    clipped = np.minimum(np.abs(residuals - np.median(residuals)) / corner, 1)
+    threshold = adaptive_threshold(residuals, np.ones(n), n)
+    clipped = np.minimum(np.abs(residuals - np.median(residuals)) / threshold, 1)
     assert clipped @ clipped == pytest.approx(np.log(n))
 
 
-def test_there_is_no_corner_when_almost_all_residuals_are_zero():
-    assert adaptive_corner(np.r_[1.0, 2.0, np.zeros(98)], np.ones(100), 100) == 0
+def test_there_is_no_threshold_when_almost_all_residuals_are_zero():
+    assert adaptive_threshold(np.r_[1.0, 2.0, np.zeros(98)], np.ones(100), 100) == 0
 
 
 def test_a_few_residuals_near_zero_do_not_vouch_for_a_sharp_loss():

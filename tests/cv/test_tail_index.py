@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from robustlasso import AdaptiveRobustLassoCV
-from robustlasso.cv._rules import AGREED, choose
 from robustlasso.cv._search import Surface
-from robustlasso.cv._tail_index import lacks_variance
+from robustlasso.cv._selection import lacks_variance
+from robustlasso.cv._tuning import AGREED, choose
 from robustlasso.datasets import RegressionDesign
 
 
@@ -45,7 +45,7 @@ def test_among_the_smallest_close_candidates_the_folds_agreement_decides(rule, s
         standard_error=stats.sem,
         n_columns=30,
         test_size=100,
-        whole=SimpleNamespace(anchor=None),
+        whole=SimpleNamespace(initial=None),
     )
     errors = np.array([[2.0], [1.002], [1.001], [1.0]]) * np.ones(100)
     surface = Surface(np.arange(4.0, 0, -1), np.ones(4), np.array([2.0, 3.0, 3.4, 4.0]), errors)

@@ -26,10 +26,10 @@ def test_large_whole_numbers_are_counts_with_a_warning_unless_that_is_said(kind,
     with pytest.warns(WeightKindWarning, match="100000 observations in 100 rows") as caught:
         guessed = kind().fit(X, y, np.full(100, 1000))
     assert caught[0].filename == __file__
-    told = kind(weight_kind="counts").fit(X, y, np.full(100, 1000))
+    oracle = kind(weight_kind="counts").fit(X, y, np.full(100, 1000))
     assert WeightKindWarning not in {warning.category for warning in recwarn}
-    assert_allclose(guessed.coef_, told.coef_)
-    assert told.wild_rows_.size == 0
+    assert_allclose(guessed.coef_, oracle.coef_)
+    assert oracle.wild_rows_.size == 0
 
 
 def test_small_counts_are_repeated_rows_and_need_no_warning(kind):

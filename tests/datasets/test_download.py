@@ -11,8 +11,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from robustlasso.datasets import ChecksumError, DataUnavailableError, _download, load_riboflavin
-from robustlasso.datasets._catalogue import CATALOGUE
 from robustlasso.datasets._download import verified_bytes
+from robustlasso.datasets._real import CATALOGUE
 
 CONTENT = b"the expected bytes"
 FILE = replace(CATALOGUE["riboflavin"].file, sha256=hashlib.sha256(CONTENT).hexdigest())

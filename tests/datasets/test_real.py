@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from robustlasso.datasets import DATASET_NAMES, DataUnavailableError, load_dataset, load_riboflavin
-from robustlasso.datasets._r_tables import from_columns
+from robustlasso.datasets._real import from_columns
 
 
 @pytest.mark.parametrize("name", DATASET_NAMES)

@@ -13,7 +13,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 from robustlasso import RobustLasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.inference import DebiasedRobustLasso, UnidentifiedSlopeWarning
-from robustlasso.inference._nodewise import neighbours
+from robustlasso.inference._debiased import neighbours
 from robustlasso.solver._problem import Problem
 
 TALL = RegressionDesign(200, [2, -1, 0, 0, 0.3, 0], errors="t", covariance=0.5).sample(0)

@@ -3,9 +3,13 @@ import numpy as np
 import pytest
 from sklearn.covariance import ledoit_wolf
 
-from robustlasso.knockoffs._correlation import DenseCorrelation, LowRankCorrelation
-from robustlasso.knockoffs._covariance import estimated_correlation
-from robustlasso.knockoffs._gaussian import GaussianKnockoffs, max_entropy_gaps
+from robustlasso.knockoffs._sampling import (
+    DenseCorrelation,
+    GaussianKnockoffs,
+    LowRankCorrelation,
+    estimated_correlation,
+    max_entropy_gaps,
+)
 
 
 def ar1(p, rho):

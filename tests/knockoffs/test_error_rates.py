@@ -9,7 +9,7 @@ from scipy.stats import false_discovery_control, sem
 from robustlasso import AdaptiveRobustLasso, RobustLasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.knockoffs import KnockoffFilter
-from robustlasso.knockoffs import _e_values as e
+from robustlasso.knockoffs import _statistics as e
 from robustlasso.metrics import false_discovery_proportion, false_negative_rate
 
 LEVEL, P = 0.2, 50

@@ -11,7 +11,7 @@ from robustlasso import RobustLasso
 from robustlasso.compendium.simulations.conventions import convention_checks, tolerance_effect
 from robustlasso.compendium.simulations.error_rates import false_shares, filter_error_rates
 from robustlasso.paper import _tables, run_table, run_tables, table_repetitions, table_scenario
-from robustlasso.paper._filters import FILTERS
+from robustlasso.paper._tables import FILTERS
 from robustlasso.simulation import repetition_rng
 
 QUICK = {"repetitions": 2, "n_jobs": 1}

@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 from robustlasso import RobustLasso
 from robustlasso.datasets import make_regression_problem
 from robustlasso.knockoffs import KnockoffFilter
-from robustlasso.plotting._knockoffs import plot_knockoff_statistics
+from robustlasso.plotting._fits import plot_knockoff_statistics
 
 DATA = make_regression_problem(100, 30, 10, random_state=0)
 FRAME = pd.DataFrame(DATA.X).add_prefix("gene")

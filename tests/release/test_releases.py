@@ -22,7 +22,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
 from robustlasso import robust_lasso_path
-from robustlasso._aliases import MOVED
+from robustlasso._compat import MOVED
 from robustlasso.simulation import load_chunks, load_study
 
 RELEASES = {"0.1.0": "41b4e0d", "0.2.0": "67cadf3"}

@@ -166,7 +166,7 @@ def as_released(run, monkeypatch):
 
     def values(method, repetitions, **options):
         with monkeypatch.context() as patch:
-            patch.setattr("robustlasso.simulation._chunks.__version__", "0.1.0")
+            patch.setattr("robustlasso.simulation._store.__version__", "0.1.0")
             return run(method, repetitions, key="another fingerprint", **options)
 
     return values

@@ -113,8 +113,8 @@ def test_methods_that_differ_only_in_an_operator_share_no_results(tmp_path):
     ("target", "value"),
     [
         ("robustlasso.__version__", "99.0"),
-        ("robustlasso.simulation._versions._source_digest", lambda: "edited"),
-        ("robustlasso.simulation._versions._numerical_versions", lambda: ["99.0"]),
+        ("robustlasso.simulation._fingerprint._source_digest", lambda: "edited"),
+        ("robustlasso.simulation._fingerprint._numerical_versions", lambda: ["99.0"]),
     ],
 )
 def test_changed_packages_reuse_nothing(tmp_path, computed, monkeypatch, target, value):

@@ -35,7 +35,7 @@ def test_ridge_regression_needs_no_matrix_as_large_as_the_columns(layout, lam):
     solver = solver_of(0.0, weight=WEIGHT, layout=layout)
     expected = Ridge(lam * WEIGHT.sum(), solver="svd").fit(X, Y, WEIGHT).coef_
     assert_allclose(fit(solver, lam), expected, atol=1e-7)
-    assert len(solver.workspace.gram.products) < 2 * N
+    assert len(solver.workspace.gram.matrix) < 2 * N
 
 
 def test_the_dual_gives_scikit_learns_elastic_net():

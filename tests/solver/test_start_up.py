@@ -46,6 +46,32 @@ def test_another_release_of_numba_compiles_without_its_internals(tmp_path):
     assert printed.split() == ["5.0", "numba.core.compiler"]
 
 
+@pytest.mark.parametrize(
+    "moved",
+    [
+        "del caching.FunctionCache, codegen.JITCodeLibrary",
+        "sys.modules.update({m.__name__: None for m in (caching, codegen, compiler, cpu)})",
+    ],
+)
+def test_a_numba_that_has_moved_its_internals_still_compiles_and_caches(tmp_path, moved):
+    # numba itself needs them back, once our module has looked for them.
+    code = f"""
+import sys, numba
+from numba.core import caching, codegen, compiler, cpu
+kept = {{m: dict(vars(m)) for m in (caching, codegen, compiler, cpu)}}
+{moved}
+import robustlasso
+for module, names in kept.items():
+    vars(module).update(names)
+    sys.modules[module.__name__] = module
+{LOSS_CALL}
+print(type(_tabulate._cache).__name__, _tabulate._compiler.pipeline_class.__module__)
+"""
+    printed = start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0]
+    assert printed.split() == ["5.0", "FunctionCache", "numba.core.compiler"]
+    assert list(tmp_path.rglob("*.nbc"))
+
+
 def test_it_works_with_no_writable_cache_folder():
     # Permissions do not bind root, so fail the probe by which numba looks for a folder.
     code = (

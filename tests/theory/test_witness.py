@@ -9,7 +9,7 @@ from sklearn.linear_model import Lasso
 from robustlasso.compendium.theory.setting import Setting
 from robustlasso.losses import Loss
 from robustlasso.theory import primal_dual_witness
-from robustlasso.theory._objective import gradient, mean_curvature
+from robustlasso.theory._witness import gradient, mean_curvature
 
 SETTING = Setting(60, 12, 3, decoy=0.4)
 SAMPLE = SETTING.sample(0)

@@ -1,18 +1,17 @@
-"""The fit that is told the true columns and the true scale."""
+"""The oracle: a fit that knows the true covariates and the true scale."""
 
 import numpy as np
 
+from robustlasso._robust_stats import mad
 from robustlasso._typing import FloatArray
 from robustlasso.compendium.beyond.designs import true_scale
 from robustlasso.cv import AdaptiveRobustLassoCV
-from robustlasso.cv._fitters import Accuracy
-from robustlasso.cv._folds import Fold
-from robustlasso.cv._noise._rescaled import Rescaled
-from robustlasso.cv._scales import Scales, spread
-from robustlasso.cv._target import Mean
+from robustlasso.cv._scoring import Scales, Target
 from robustlasso.datasets import RegressionDesign, RegressionProblem
 from robustlasso.losses import Loss
+from robustlasso.noise._weighting import WeightedRegression
 from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy
 
 SMALLEST = 1e-3  # of the median scale: still heavier rows would only cost the arithmetic its digits
 MULTIPLES = (0.05, 0.25, 0.5, 1.0, 2.0)  # of 1 / typical error: from nearly squared to sharp
@@ -35,17 +34,16 @@ def oracle(design: RegressionDesign, data: RegressionProblem) -> FloatArray:
 
 def _weighted(data: RegressionProblem, scale: FloatArray, errors: FloatArray) -> FloatArray:
     """It also sees the errors themselves, and takes the loss that is most precise for them."""
-    n, p = data.X.shape
+    n = data.y.size
     counts = np.ones(n)
-    scales = Scales.of(errors, counts, n, spread(errors, counts))
+    scales = Scales.of(errors, counts, n, mad(errors, counts))
     centred = errors - np.median(errors)
     loss = max(
-        (Loss("pseudo_huber", multiple / scales.typical) for multiple in MULTIPLES),
+        (Loss("pseudo_huber", multiple / scales.mad) for multiple in MULTIPLES),
         key=lambda loss: loss.second_derivative(centred).mean() / loss.derivative(centred).std(),
     )
     # Fitting the noise gives the same error as fitting y, and stays accurate where the scale is 0.
     problem = Problem(data.X, data.noise, None, fit_intercept=True, standardize=True)
-    whole = Fold(problem, counts, np.ones(p), np.arange(p), np.empty(0, np.int64))
-    rescaled = Rescaled(whole, data.coef != 0, scale)
-    fit = rescaled.solve(loss, Mean(loss.name, "squared_error", scales), Accuracy(1e-6, 1000))
-    return data.coef + rescaled.in_source(fit)[0]
+    regression = WeightedRegression(problem, counts, data.coef != 0, scale)
+    shift = Target(loss.name, "squared_error", scales).intercept_shift
+    return data.coef + regression.in_source(regression.solve(loss, shift, Accuracy(1e-6, 1000)))[0]

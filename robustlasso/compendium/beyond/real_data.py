@@ -18,7 +18,7 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV, RobustLassoCV
-from robustlasso.cv._mixes import MIXES
+from robustlasso.cv._elastic_net import MIXES
 from robustlasso.datasets import DATASET_NAMES, load_dataset
 from robustlasso.simulation import save_study
 

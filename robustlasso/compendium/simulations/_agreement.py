@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from robustlasso.paper._printed import CELL, PAPER_REPETITIONS, printed_results
+from robustlasso.paper._specification import CELL, PAPER_REPETITIONS, printed_results
 
 STANDARD_ERRORS = 3.0
 NEAR_SHARE = 0.1

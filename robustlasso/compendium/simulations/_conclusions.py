@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from robustlasso.paper._printed import CELL
+from robustlasso.paper._specification import CELL
 
 Cell = tuple[int, str, str, str]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robustlasso._typing import BoolArray
-from robustlasso.paper._printed import PAPER_REPETITIONS, printed_results
+from robustlasso.paper._specification import PAPER_REPETITIONS, printed_results
 
 
 def possible_averages(rates: pd.DataFrame) -> BoolArray:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 from robustlasso._typing import FloatArray
-from robustlasso.paper._methods import PaperMethod
+from robustlasso.paper._specification import PaperMethod
 
 # glmnet's default, as a share of the variance of y.
 STEP_THRESHOLD = 1e-7

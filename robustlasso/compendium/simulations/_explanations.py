@@ -7,7 +7,7 @@ import pandas as pd
 
 from robustlasso.compendium.simulations._agreement import NEAR_SHARE, VERDICTS, judge
 from robustlasso.compendium.simulations._variants import AT_FITTED_LEVEL, SIGNED
-from robustlasso.paper._printed import CELL, printed_results
+from robustlasso.paper._specification import CELL, printed_results
 
 CONFIRMING_SHARE = 2 / 3
 PRACTICALLY_ZERO = 0.01

@@ -8,11 +8,8 @@ import pandas as pd
 
 from robustlasso.compendium.simulations._early_stopping import solve_early, solve_early_backwards
 from robustlasso.paper import _tables
-from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._filters import FILTERS, Filter
-from robustlasso.paper._methods import PaperMethod
-from robustlasso.paper._printed import printed_values
-from robustlasso.paper._scenarios import Scenario
+from robustlasso.paper._specification import PaperMethod, Scenario, printed_values
+from robustlasso.paper._tables import FILTERS, Experiment, Filter
 
 PRINTED_FILTERS = ("augmented", "counting")
 # Not the paper's 0.05: the best of eight levels at fitting table 23, which is thus no test of it.

@@ -12,10 +12,13 @@ from robustlasso.adaptive import adaptive_weights
 from robustlasso.datasets import RegressionDesign
 from robustlasso.lasso import RobustLasso
 from robustlasso.paper import _tables
-from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._methods import PaperMethod, table_methods
-from robustlasso.paper._printed import printed_results
-from robustlasso.paper._scenarios import table_scenario
+from robustlasso.paper._specification import (
+    PaperMethod,
+    printed_results,
+    table_methods,
+    table_scenario,
+)
+from robustlasso.paper._tables import Experiment
 
 __all__ = ["convention_checks", "tolerance_effect"]
 

@@ -3,10 +3,8 @@
 import pandas as pd
 
 from robustlasso.paper import _tables
-from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._methods import table_methods
-from robustlasso.paper._printed import PAPER_REPETITIONS
-from robustlasso.paper._scenarios import table_scenario
+from robustlasso.paper._specification import PAPER_REPETITIONS, table_methods, table_scenario
+from robustlasso.paper._tables import Experiment
 
 __all__ = ["false_shares", "filter_error_rates"]
 

@@ -18,10 +18,16 @@ from robustlasso.compendium.simulations._early_stopping import solve_early
 from robustlasso.compendium.simulations._explanations import explain
 from robustlasso.compendium.simulations._variants import filters_at, rounded_draws, variant_draws
 from robustlasso.paper import _tables
-from robustlasso.paper._experiment import Experiment
-from robustlasso.paper._methods import table_methods
-from robustlasso.paper._printed import CELL, PAPER_REPETITIONS, printed_results
-from robustlasso.paper._scenarios import SCENARIOS, Scenario, table_scenario
+from robustlasso.paper._specification import (
+    CELL,
+    PAPER_REPETITIONS,
+    SCENARIOS,
+    Scenario,
+    printed_results,
+    table_methods,
+    table_scenario,
+)
+from robustlasso.paper._tables import Experiment
 from robustlasso.simulation import save_study
 
 __all__ = [

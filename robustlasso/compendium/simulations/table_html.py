@@ -11,7 +11,7 @@ from robustlasso.compendium.simulations.table_figures import (
     table_caption,
 )
 from robustlasso.paper import printed_values, table_scenario
-from robustlasso.paper._printed import CELL
+from robustlasso.paper._specification import CELL
 
 __all__ = ["extracts", "folded", "paper_table", "result_table"]
 

@@ -10,8 +10,13 @@ from robustlasso import robust_lasso_path
 from robustlasso._typing import FloatArray
 from robustlasso.datasets import RegressionProblem
 from robustlasso.losses import Loss
-from robustlasso.paper._methods import PaperMethod, fit_methods, table_methods
-from robustlasso.paper._scenarios import SCENARIOS, table_scenario
+from robustlasso.paper._specification import (
+    SCENARIOS,
+    PaperMethod,
+    fit_methods,
+    table_methods,
+    table_scenario,
+)
 from robustlasso.simulation import save_study, simulate
 
 __all__ = ["best_choices", "regenerate", "search"]

@@ -8,8 +8,8 @@ import pandas as pd
 from robustlasso._typing import FloatArray
 from robustlasso.compendium.theory.setting import error_scale, pareto_errors
 from robustlasso.losses import Loss
-from robustlasso.theory._objective import hessian, minimise
 from robustlasso.theory._population import population_target
+from robustlasso.theory._witness import hessian, minimise
 
 __all__ = ["bias_curves", "pseudo_huber_regression", "three_regressions"]
 

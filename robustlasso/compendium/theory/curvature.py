@@ -5,7 +5,7 @@ import pandas as pd
 
 from robustlasso._typing import FloatArray
 from robustlasso.compendium.theory.setting import Sample, Setting
-from robustlasso.theory._objective import gradient, hessian, mean_curvature
+from robustlasso.theory._witness import gradient, hessian, mean_curvature
 
 __all__ = ["directional_curvature", "gradient_norm", "sampled_directions", "smallest_eigenvalue"]
 

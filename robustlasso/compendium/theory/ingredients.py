@@ -12,7 +12,7 @@ from robustlasso.compendium.theory.estimates import Estimate, log_slope
 from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.compendium.theory.witness_steps import bias_force, leakage, true_witness
 from robustlasso.simulation import repetition_rng
-from robustlasso.theory._objective import gradient
+from robustlasso.theory._witness import gradient
 
 __all__ = ["Draws", "Ingredients", "ingredients"]
 

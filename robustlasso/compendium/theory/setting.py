@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from robustlasso._random import generator_of
 from robustlasso._typing import FloatArray, IntArray, Seed
+from robustlasso._validation import generator_of
 from robustlasso.simulation import simulate
 from robustlasso.theory._population import population_target
 

@@ -10,7 +10,7 @@ from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.compendium.theory.witness_steps import leakage, true_witness
 from robustlasso.metrics import linf_error, sign_recovery
-from robustlasso.theory._objective import minimise
+from robustlasso.theory._witness import minimise
 
 __all__ = [
     "Tuning",

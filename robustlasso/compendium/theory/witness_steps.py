@@ -7,8 +7,7 @@ from scipy import fft, integrate, linalg
 from robustlasso._typing import FloatArray
 from robustlasso.compendium.theory.setting import Sample, Setting
 from robustlasso.metrics import l2_error, linf_error, sign_recovery
-from robustlasso.theory._objective import gradient, hessian, minimise
-from robustlasso.theory._witness import Witness, primal_dual_witness
+from robustlasso.theory._witness import Witness, gradient, hessian, minimise, primal_dual_witness
 
 __all__ = [
     "bias_force",

@@ -25,7 +25,7 @@ from robustlasso.compendium.simulations.reproduction import (
     scan_levels,
 )
 from robustlasso.paper import table_methods, table_scenario
-from robustlasso.paper._printed import CELL, printed_results
+from robustlasso.paper._specification import CELL, printed_results
 from robustlasso.simulation import load_study
 
 DATA = Path(__file__).parents[3] / "data"
