@@ -320,7 +320,7 @@ def _doubts(X: FloatArray) -> list[str]:
     p_values = {
         "they are correlated": _correlation_p_value(X),
         "their locations differ": _kruskal_p_value(X),
-        "their scales differ": _kruskal_p_value(np.abs(X - np.median(X))),
+        "their spreads differ": _kruskal_p_value(np.abs(X - np.median(X))),
     }
     return [doubt for doubt, p_value in p_values.items() if p_value < PLAIN_P_VALUE]
 
