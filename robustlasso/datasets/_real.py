@@ -14,6 +14,7 @@ Table: TypeAlias = tuple[pd.DataFrame, pd.Series]
 
 # Classes that rdata has no constructor for, and that only label a matrix or describe a CSV file.
 _LABELS = ("AsIs", "col_spec", "collector_character", "collector_guess", "collector_integer")
+_PENSION = "net_tfa e401 age inc educ fsize marr twoearn db pira hown"
 
 
 def read_objects(content: bytes) -> dict[str, Any]:
@@ -194,8 +195,31 @@ CATALOGUE = {
         "The grain yield of 599 lines of wheat in the first of four environments, and 1279 "
         "genetic markers. From the International Maize and Wheat Improvement Center (CIMMYT).",
     ),
+    "pension": Dataset(
+        CranFile(
+            "hdm",
+            "0.3.2",
+            "pension.rda",
+            "5c279644a2cc19af43ad6e15d6f70eb7ec4868103855dc6dfbba5766a6e49970",
+        ),
+        lambda r: from_columns({name: r["pension"][name] for name in _PENSION.split()}, "net_tfa"),
+        "The net financial assets of US households, in dollars. From the 1991 Survey of Income and "
+        "Program Participation, as used by Chernozhukov and Hansen (2004).",
+        "the MIT licence",
+    ),
+    "affairs": Dataset(
+        CranFile(
+            "AER",
+            "1.2-15",
+            "Affairs.rda",
+            "26174b45835bc21f04e6faf6a4b943b9003df260c7b442eaf3d361cd92f4a925",
+        ),
+        lambda r: from_columns(r["Affairs"], "affairs"),
+        "How often married people had extramarital affairs in the past year. From Fair (1978).",
+    ),
 }
-DATASET_NAMES = tuple(CATALOGUE)
+# The data sets on which the book compares predictions. The others serve as populations.
+DATASET_NAMES = tuple(name for name in CATALOGUE if name not in ("pension", "affairs"))
 
 
 @overload
@@ -227,6 +251,8 @@ def load_dataset(
     eyedata    Expression of a gene  120    200     Scheetz and others (2006)
     gasoline   Octane number         60     401     Kalivas (1997)
     wheat      Grain yield           599    1279    CIMMYT
+    pension    Net financial assets  9915   10      Chernozhukov and Hansen (2004)
+    affairs    Number of affairs     601    8       Fair (1978)
     ========== ===================== ====== ======= ==================================
 
     The file is taken from `path`, else from the folder named by the environment variable
@@ -238,7 +264,7 @@ def load_dataset(
     Parameters
     ----------
     name : str
-        One of ``DATASET_NAMES``.
+        One of those above. ``DATASET_NAMES`` lists the first nine.
     path : path-like, optional
         The R data file, or the folder that holds it. If given, nothing else is tried.
     return_X_y : bool, default=False
@@ -271,8 +297,8 @@ def load_dataset(
     ('riboflavin', 'hitters', 'topgear')
     >>> X, y = load_dataset("hitters", return_X_y=True)  # doctest: +SKIP
     """
-    if name not in DATASET_NAMES:
-        raise ValueError(f"name must be one of {', '.join(DATASET_NAMES)}, got {name!r}.")
+    if name not in CATALOGUE:
+        raise ValueError(f"name must be one of {', '.join(CATALOGUE)}, got {name!r}.")
     dataset = CATALOGUE[name]
     data, target = dataset.prepare(read_objects(verified_bytes(dataset.file, path)))
     if return_X_y:

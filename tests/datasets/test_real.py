@@ -10,7 +10,7 @@ from robustlasso.datasets import DATASET_NAMES, DataUnavailableError, load_datas
 from robustlasso.datasets._real import from_columns
 
 
-@pytest.mark.parametrize("name", DATASET_NAMES)
+@pytest.mark.parametrize("name", [*DATASET_NAMES, "pension", "affairs"])
 def test_each_data_set_is_a_complete_numeric_table_of_the_documented_size(real_data, name):
     X, y = real_data(name)
     documented = re.search(rf"^ *{name} .*? (\d+) +(\d+) ", load_dataset.__doc__, re.MULTILINE)

@@ -7,13 +7,13 @@ runs:
     - uses: actions/cache@v4
       with:
         path: ~/.cache/robustlasso
-        key: data-${{ hashFiles('robustlasso/datasets/_catalogue.py') }}
+        key: data-${{ hashFiles('robustlasso/datasets/_real.py') }}
     - shell: bash
       run: |
         make .venv/.installed
         .venv/bin/python - <<'END'
         from robustlasso.datasets import DATASET_NAMES, load_dataset
 
-        for name in DATASET_NAMES:
+        for name in (*DATASET_NAMES, "pension", "affairs"):
             print(name, load_dataset(name).data.shape)
         END
