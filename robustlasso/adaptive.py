@@ -39,6 +39,15 @@ def adaptive_weights(pilot_coef: ArrayLike, floor: float = 1.0) -> FloatArray:
     return np.maximum(weights, check.check_number("weight_floor", floor))
 
 
+def relative_weights(penalty_weights: FloatArray) -> FloatArray:
+    """Return penalty weights over their median, as factors for the critical value of a z statistic.
+
+    That is how they act in the Lasso: 0 keeps a covariate, and infinity excludes it.
+    """
+    penalized = penalty_weights[(penalty_weights > 0) & (penalty_weights < np.inf)]
+    return penalty_weights / (np.median(penalized) if penalized.size else 1.0)
+
+
 def check_pilot_target(pilot: BaseEstimator | None, expectile: float) -> None:
     """Refuse a pilot of another expectile. One that names none is taken to estimate the mean."""
     expectile = check.check_share("expectile", expectile, strict=True)

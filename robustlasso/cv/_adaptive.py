@@ -11,29 +11,30 @@ from sklearn.frozen import FrozenEstimator
 
 from robustlasso import _validation as check
 from robustlasso._frames import with_note
-from robustlasso._runtime import fit_bar, warn
+from robustlasso._runtime import warn
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.adaptive import EMPTY_PILOT, check_pilot_target
 from robustlasso.cv._calibrate import Calibration
 from robustlasso.cv._concave import PILOT_PENALTY, select_on_all_rows
 from robustlasso.cv._estimators import RobustLassoCV, TunedRegressor
-from robustlasso.cv._folds import shuffles_rows, split_params
+from robustlasso.cv._folds import shuffles_rows
 from robustlasso.cv._refit import refit
 from robustlasso.cv._selection import (
     Estimate,
     Pilot,
     Selection,
+    ShortList,
     fall_back,
     given_pilot,
     lasso_pilot,
     select,
+    short_list,
 )
 from robustlasso.cv._tuning import Settings, Tuning
 from robustlasso.cv._variance import NOISES, Noise, learn_noise
 from robustlasso.exceptions import EmptyPilotWarning
 from robustlasso.noise._intervals import NoiseMethods
 
-N_STAGES = 5  # as the progress bar counts them
 FELL_BACK = (
     "The fit fell back to its pilot, as the data single out no short list. These columns predict "
     "well together, but they are not a selection: many may be false. Use StabilitySelector for a "
@@ -48,6 +49,7 @@ class AdaptiveFit:
 
     calibration: Calibration
     selection: Selection
+    short_list: ShortList
     noise: Noise
     estimate: Estimate
 
@@ -167,6 +169,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     """
 
     noise = "auto"  # an estimator that release 0.1 pickled has none of its own
+    _n_stages = 5
 
     def __init__(
         self,
@@ -177,7 +180,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         expectile: float = 0.5,
         cv: Any = 5,
         scoring: str = "robust_squared_error",
-        rule: str = "paired_se",
+        rule: str = "auto",
         pilot: BaseEstimator | None = None,
         weight_floor: float = 0.0,
         noise: str = "auto",
@@ -222,37 +225,32 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         **params: Any,
     ) -> Self:
         """Tune and fit, on dense or sparse X. See :meth:`RobustLassoCV.fit`."""
-        for_splitter = split_params(self, groups, params)
-        with check.refitting(self), fit_bar("Tuning", N_STAGES) as bar:
-            result = self._run_stages(X, y, sample_weight, for_splitter, bar.update)
-            self._store_result(result)
-        self._warn_after_fit(result.calibration.search)
-        return self
+        return self._fit(X, y, sample_weight, groups, params)
+
+    def _tune(
+        self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
+    ) -> None:
+        self._store_result(self._run_stages(calibration, groups, stage_done))
 
     def _run_stages(
-        self,
-        X: MatrixLike,
-        y: Any,
-        sample_weight: Any,
-        for_splitter: dict[str, Any],
-        stage_done: Callable[[], object],
+        self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
     ) -> AdaptiveFit:
-        calibration = self._calibrate(X, y, sample_weight, for_splitter)
-        search, settings, groups = calibration.search, calibration.settings, for_splitter["groups"]
-        stage_done()
+        search, settings = calibration.search, calibration.settings
         if self.pilot is None:
             pilot = lasso_pilot(search, settings)
         else:
             pilot = given_pilot(search, self.pilot, groups)
         stage_done()
         selection = select(search, settings, pilot)
-        if self.pilot is None and shuffles_rows(self.cv, groups):
+        if self.pilot is None and settings.may_reselect and shuffles_rows(self.cv, groups):
             selection = select_on_all_rows(search, settings, selection)
-        estimate = fall_back(search, settings, selection)
+        listed = short_list(search, settings, selection)
+        estimate = fall_back(search, settings, selection, listed)
         stage_done()
-        noise = learn_noise(search, settings, selection, estimate)
+        noise = learn_noise(search, settings, selection, listed, estimate)
         stage_done()
-        return AdaptiveFit(calibration, selection, noise, refit(search, settings, estimate, noise))
+        estimate = refit(search, settings, listed.support, estimate, noise)
+        return AdaptiveFit(calibration, selection, listed, noise, estimate)
 
     def _settings(self) -> Settings:
         check_pilot_target(self.pilot, self.expectile)
@@ -263,6 +261,8 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
             )
         return replace(
             super()._settings(),
+            pilot_rule="min" if self.rule == "auto" else self.rule,
+            rule="paired_se" if self.rule == "auto" else self.rule,
             weight_floor=check.check_number("weight_floor", self.weight_floor),
             noise=check.check_choice("noise", self.noise, NOISES),
             refit=check.check_flag("refit", self.refit),
@@ -275,6 +275,8 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         self.pilot_ = self._pilot_estimator(result.calibration, selection.pilot)
         self.penalty_weights_ = selection.penalty_weights
         self.refit_robustness_ = estimate.refit_robustness
+        self.fit_kind_ = estimate.kind
+        self.selected_ = result.short_list.support if estimate.kind == "lasso" else self.coef_ != 0
         self.used_pilot_ = estimate.kind == "lasso"
         self.used_weights_ = estimate.kind == "weighted_refit"
         self._noise_ = result.noise.report.as_plain()
@@ -304,7 +306,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         """Return the user's fitted pilot, or the RobustLassoCV whose fit has the same stages."""
         if not isinstance(pilot.source, Tuning):
             return pilot.source
-        shared = (RobustLassoCV().get_params().keys() & self.get_params().keys()) - {"lams", "rule"}
+        shared = (RobustLassoCV().get_params().keys() & self.get_params().keys()) - {"lams"}
         estimator = RobustLassoCV(**{name: getattr(self, name) for name in shared})
         if pilot.on_all_rows:
             estimator.set_params(penalty=PILOT_PENALTY.name)

@@ -42,14 +42,16 @@ def calibrate(
     settings: Settings,
     count_unit: float = 1.0,
     n_jobs: int | None = None,
+    *,
+    one_step: bool = True,
 ) -> Calibration:
     """Make the folds, and measure the errors' size, to which grids and scores are scaled."""
     tol = min(LOOSEST_FOLD_TOLERANCE, FOLD_TOLERANCE_FACTOR * settings.tol)
     accuracy = Accuracy(tol, settings.max_iter)
 
     def rough_fit(folds: Folds, unit: float) -> RoughFit:
-        one_step = _allows_one_step(problem, settings) and all(map(is_tall, folds.parts))
-        return (_initial_fit if one_step else _searched_fit)(folds, settings.loss, accuracy, unit)
+        steps = one_step and _allows_one_step(problem, settings) and all(map(is_tall, folds.parts))
+        return (_initial_fit if steps else _searched_fit)(folds, settings.loss, accuracy, unit)
 
     y = without_rounding_noise(problem.y, problem.row_weight)
     problem = problem if y is problem.y else problem.with_response(y)
@@ -80,8 +82,7 @@ def _searched_fit(folds: Folds, loss: str, accuracy: Accuracy, unit: float) -> R
     whole = folds.whole
     scales = Scales.of(whole.problem.y, whole.counts, folds.test_size, unit)
     search = Search(folds, Target(loss, "absolute_error", scales), accuracy)
-    fractions = ROUGH_GRID.fractions(whole.penalty_range())
-    surface = search.surface(np.array([1.0 / unit]), None, fractions)
+    surface = search.surface(np.array([1.0 / unit]), None, ROUGH_GRID)
     lam = float(surface.lams[choose(folds, surface, "min")])
 
     def whole_residuals() -> FloatArray:

@@ -18,10 +18,10 @@ from robustlasso.cv._folds import Fold
 from robustlasso.cv._search import Search, Surface
 from robustlasso.cv._selection import Pilot, Selection, select
 from robustlasso.cv._tuning import (
+    LASSO_GRID,
     Settings,
     Tuning,
     choose,
-    lasso_fractions,
     results_of,
     robustness_grid,
     settle,
@@ -56,7 +56,7 @@ def tune_concave(search: Search, settings: Settings, *, may_use_all_rows: bool) 
     folds, grid = search.folds, robustness_grid(search, settings)
     if settings.lams is None:
         lasso = replace(search, penalty=LASSO)
-        results = results_of(folds, lasso.surface(grid, None, lasso_fractions(search)))
+        results = results_of(folds, lasso.surface(grid, None, LASSO_GRID))
         grids, sizes = _up_to_the_best(results)
         may_use_all_rows = may_use_all_rows and _is_worth_trying(search, settings, sizes)
     else:

@@ -1,5 +1,6 @@
 """The robust elastic net: a search for each mix of the two penalties, and an average of fits."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,16 +10,25 @@ from numpy.typing import ArrayLike
 
 from robustlasso import _validation as check
 from robustlasso._frames import with_note
-from robustlasso._runtime import fit_bar, tick
+from robustlasso._runtime import tick
 from robustlasso._typing import FloatArray, MatrixLike, Seed
+from robustlasso.cv._calibrate import Calibration
 from robustlasso.cv._estimators import TunedRegressor
-from robustlasso.cv._folds import Fold, split_params
+from robustlasso.cv._folds import Fold
 from robustlasso.cv._outliers import response_scale
 from robustlasso.cv._search import TIE, LamGrid, Search
-from robustlasso.cv._tuning import RULES, Settings, choose, grid_edges, results_of, robustness_grid
+from robustlasso.cv._tuning import (
+    RULES,
+    Settings,
+    choose,
+    exact_fits,
+    grid_edges,
+    results_of,
+    robustness_grid,
+)
 from robustlasso.solver._penalty import Penalty
 from robustlasso.solver._problem import RegularizationPath
-from robustlasso.solver._solver import RIDGE_START, solve
+from robustlasso.solver._solver import RIDGE_START
 
 MIXES = np.array([1.0, 0.3, 0.03, 0.003])  # for y in units of its MAD
 ELASTIC_NET_GRID = LamGrid(0.65, 24)  # coarser than the Lasso's, since an average fills the gaps
@@ -91,7 +101,7 @@ class RobustElasticNetCV(TunedRegressor):
     True
     """
 
-    _rules = ("average", *RULES)
+    _rules, _n_stages = ("average", *RULES), 3
 
     def __init__(
         self,
@@ -141,27 +151,24 @@ class RobustElasticNetCV(TunedRegressor):
         **params: Any,
     ) -> Self:
         """Tune and fit. The arguments are those of :meth:`RobustLassoCV.fit`."""
-        with check.refitting(self), fit_bar("Tuning", 3) as bar:
-            calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))
-            search, settings = calibration.search, calibration.settings
-            folds = search.folds
-            bar.update()
-            table, index, self.grid_edges_ = search_mixes(search, settings, self._ratios())
-            table["weight"] = (table.index == index).astype(float)
-            if self.rule == "average":
-                table["weight"] = exponential_weights(
-                    table["mean_error"].to_numpy(), folds.test_size
-                )
-            bar.update()
-            self._keep(folds.whole.problem, averaged_fit(search, settings, table))
-            self.cv_results_ = in_user_units(table)
-            self.best_index_, self.wild_rows_ = index, calibration.outliers
-            self.lam_, self.l1_ratio_, self.mix_, self.robustness_ = (
-                float(self.cv_results_[name][index])
-                for name in ("lam", "l1_ratio", "mix", "robustness")
-            )
-        self._warn_after_fit(search)
-        return self
+        return self._fit(X, y, sample_weight, groups, params)
+
+    def _tune(
+        self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
+    ) -> None:
+        search, settings, folds = calibration.search, calibration.settings, calibration.search.folds
+        table, index, self.grid_edges_ = search_mixes(search, settings, self._ratios())
+        table["weight"] = (table.index == index).astype(float)
+        if self.rule == "average":
+            table["weight"] = exponential_weights(table["mean_error"].to_numpy(), folds.test_size)
+        stage_done()
+        self._keep(folds.whole.problem, averaged_fit(search, settings, table))
+        self.cv_results_ = in_user_units(table)
+        self.best_index_, self.wild_rows_ = index, calibration.outliers
+        self.lam_, self.l1_ratio_, self.mix_, self.robustness_ = (
+            float(self.cv_results_[name][index])
+            for name in ("lam", "l1_ratio", "mix", "robustness")
+        )
 
     def summary(self) -> pd.DataFrame:
         """Return the variables as :meth:`RobustLasso.summary` does, with a note of caution."""
@@ -203,10 +210,9 @@ def search_mixes(
         penalty = Penalty(l1_ratio=float(ratio), unit=size if is_free else 1.0)
         # The path must go on until the ridge, too, has all but vanished.
         l1_share = ratio or RIDGE_START
-        reach = folds.whole.penalty_range() * max(size * penalty.l2_ratio / l1_share, 1.0)
-        accuracy = replace(search.accuracy, tol=search.accuracy.tol * max(ratio, RIDGE_START))
-        own = replace(search, penalty=penalty, accuracy=accuracy)
-        surface = own.surface(grid, settings.lams, ELASTIC_NET_GRID.fractions(reach))
+        reach = max(size * penalty.l2_ratio / l1_share, 1.0)
+        own = _with_penalty(search, penalty)
+        surface = own.surface(grid, settings.lams, ELASTIC_NET_GRID.extended(reach))
         table, index = pd.DataFrame(results_of(folds, surface)), choose(folds, surface, rule)
         edges = grid_edges(surface, index)
         first = [edge for edge in edges if "robustness" in edge] if first is None else first
@@ -217,6 +223,12 @@ def search_mixes(
     lowest = np.array([table["mean_error"].min() for table in tables])
     index, edges = choices[int(np.argmax(lowest <= lowest.min() * (1 + TIE)))]
     return pd.concat(tables, ignore_index=True), index, edges
+
+
+def _with_penalty(search: Search, penalty: Penalty) -> Search:
+    """A tolerance is a share of λ, of which the Lasso's part is only `l1_ratio`."""
+    tol = search.accuracy.tol * max(penalty.l1_ratio, RIDGE_START)
+    return replace(search, penalty=penalty, accuracy=replace(search.accuracy, tol=tol))
 
 
 def exponential_weights(errors: FloatArray, size: float) -> FloatArray:
@@ -232,19 +244,12 @@ def averaged_fit(search: Search, settings: Settings, table: pd.DataFrame) -> Reg
     """Fit each candidate of positive `weight` to all data. Return their mean, on the target."""
     whole, used = search.folds.whole, table[table["weight"] > 0]
     coef, intercept, worst, steps = np.zeros(whole.columns.size), 0.0, 0.0, 0
-    start = None if whole.initial is None else (whole.initial.coef, whole.initial.intercept)
+    start = None
     for (penalty, robustness), curve in used.groupby(["penalty", "robustness"], sort=False):
         tick()
         lams, weights = curve["lam"].to_numpy(), curve["weight"].to_numpy()
-        path = solve(
-            whole.problem,
-            search.loss(robustness),
-            lams,
-            whole.penalty_weights,
-            tol=settings.tol,
-            max_iter=settings.max_iter,
-            start=start,
-            penalty=penalty,
+        path = exact_fits(
+            _with_penalty(search, penalty), settings, lams, robustness, start, weights
         )
         coef, intercept = coef + weights @ path.coefs, intercept + weights @ path.intercepts
         worst, steps = max(worst, path.kkt_violations.max()), steps + path.n_iters.sum()

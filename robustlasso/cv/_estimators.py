@@ -1,5 +1,8 @@
 """RobustLassoCV, and what the cross-validated estimators share."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -19,14 +22,13 @@ from robustlasso.cv._folds import (
     split_params,
     splitter_router,
 )
+from robustlasso.cv._one_step import InexactStep
 from robustlasso.cv._outliers import ISOLATED_SHARE
-from robustlasso.cv._search import Search
+from robustlasso.cv._search import STILL_FALLING, Search
 from robustlasso.cv._tuning import RULES, Settings, Tuning, tune_lasso
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._problem import RegularizationPath
-
-STILL_FALLING = 0.99  # an error below this share of the last one may fall further off the grid
 
 
 class TunedRegressor(SparseRegressor):
@@ -42,7 +44,8 @@ class TunedRegressor(SparseRegressor):
     n_jobs: int | None
     random_state: Seed
     weight_kind = "auto"  # an estimator that release 0.1 pickled has none of its own
-    _rules: tuple[str, ...] = RULES
+    _rules: tuple[str, ...] = ("auto", *RULES)
+    _n_stages = 2  # as the progress bar counts them
 
     def get_metadata_routing(self) -> Any:
         """Return the requests of this estimator and its splitter, for scikit-learn's routing.
@@ -64,17 +67,36 @@ class TunedRegressor(SparseRegressor):
     def _settings(self) -> Settings:
         return Settings.of(self)
 
-    def _calibrate(
-        self, X: MatrixLike, y: Any, sample_weight: Any, for_splitter: dict[str, Any]
-    ) -> Calibration:
-        """Check everything, and run the first stage."""
-        settings = self._settings()
+    def _fit(self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any, params: Any) -> Self:
+        """Check everything, tune, and warn. If the short cut proves inexact, tune again without."""
+        settings, for_splitter = self._settings(), split_params(self, groups, params)
+        with check.refitting(self), fit_bar("Tuning", self._n_stages) as bar:
+            calibrated = self._calibrator(settings, X, y, sample_weight, for_splitter)
+            for one_step in (True, False):
+                with suppress(InexactStep):
+                    calibration = calibrated(one_step=one_step)
+                    bar.update(1 - bar.n)
+                    self._tune(calibration, groups, bar.update)
+                    break
+        self._warn_after_fit(calibration.search)
+        return self
+
+    def _calibrator(
+        self, settings: Settings, X: MatrixLike, y: Any, sample_weight: Any, for_splitter: Any
+    ) -> Callable[..., Calibration]:
+        """Check the data and split them, once. Return the first stage, ready to be run."""
         problem = self._prepare(X, y, sample_weight, **for_splitter)
         n_columns = problem.X.shape[1]
         weights = check.check_penalty_weights(self.penalty_weights, n_columns, problem.names)
         splits = make_splits(self.cv, problem, random_state=self.random_state, **for_splitter)
         unit = count_unit(problem.row_weight, self.weight_kind)
-        return calibrate(problem, weights, splits, settings, unit, self.n_jobs)
+        return partial(calibrate, problem, weights, splits, settings, unit, self.n_jobs)
+
+    def _tune(
+        self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
+    ) -> None:
+        """Run the other stages, and store the result."""
+        raise NotImplementedError
 
     def _store(self, calibration: Calibration, tuning: Tuning, fit: RegularizationPath) -> None:
         """End a fit: turn the stages' records into attributes."""
@@ -247,7 +269,6 @@ class RobustLassoCV(TunedRegressor):
 
     penalty = "l1"  # an estimator that release 0.1 pickled has neither
     concavity: float | None = None
-    _rules = ("auto", *RULES)
 
     def __init__(
         self,
@@ -303,18 +324,18 @@ class RobustLassoCV(TunedRegressor):
         `weight_kind` says what `sample_weight` stands for. `groups` goes to the splitter. With
         scikit-learn's metadata routing on, so do the `params` that it requests.
         """
-        with check.refitting(self), fit_bar("Tuning", 2) as bar:
-            calibration = self._calibrate(X, y, sample_weight, split_params(self, groups, params))
-            search = calibration.search
-            bar.update()
-            if search.penalty.is_concave:
-                free = self.rule == "auto" and shuffles_rows(self.cv, groups)
-                tuning = tune_concave(search, calibration.settings, may_use_all_rows=free)
-            else:
-                tuning = tune_lasso(search, calibration.settings)
-            self._store(calibration, tuning, tuning.fit)
-        self._warn_after_fit(search)
-        return self
+        return self._fit(X, y, sample_weight, groups, params)
+
+    def _tune(
+        self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
+    ) -> None:
+        search, settings = calibration.search, calibration.settings
+        if search.penalty.is_concave:
+            free = settings.may_reselect and shuffles_rows(self.cv, groups)
+            tuning = tune_concave(search, settings, may_use_all_rows=free)
+        else:
+            tuning = tune_lasso(search, settings)
+        self._store(calibration, tuning, tuning.fit)
 
     def _penalty(self) -> Penalty:
         return Penalty.checked(self.penalty, self.concavity)

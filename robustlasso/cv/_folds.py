@@ -45,7 +45,6 @@ class InitialFit:
 
     coef: FloatArray
     intercept: float
-    robustness: float
     residuals: FloatArray
     factor: FloatArray
     quadratics: dict[Loss, tuple[Problem, float]] = field(default_factory=dict)

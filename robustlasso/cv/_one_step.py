@@ -2,6 +2,10 @@
 
 Each fold gets one exact initial fit, and the Gram matrix of its covariates. Any fit near the
 initial one is then a Newton step away, and that step needs no row of X.
+
+The short cut measures its own error twice. The initial fit must be within a step of the end of
+the path, and the chosen one-step fit must be close to the exact one. Otherwise it raises
+`InexactStep`, and the estimator starts again with exact fits.
 """
 
 from dataclasses import replace
@@ -10,11 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 
-from robustlasso._robust_stats import LEAST_CURVATURE, SMALLEST_SCALE, mad, median
+from robustlasso._robust_stats import LEAST_CURVATURE, SMALLEST_SCALE, mad
 from robustlasso._typing import FloatArray
 from robustlasso.cv._fitters import Candidates, ExactFitter
 from robustlasso.cv._folds import Fold, Folds, InitialFit
-from robustlasso.cv._scoring import rounded
+from robustlasso.cv._scoring import Target, rounded
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import Accuracy, Fits, Solver
@@ -26,15 +30,21 @@ FEWEST_OBSERVATIONS, OBSERVATIONS_PER_COVARIATE = 250, 5
 INITIAL_PENALTY = 0.5
 INITIAL_SLACK = 30.0  # times the folds' tolerance: a step will follow, so it may be inexact
 NEAR_ENOUGH = 1.5  # the initial fit is repeated while its Huber threshold is more MADs than this
-SHARPER = 2.0  # a loss this much sharper than the initial fit's is centred nearer the median
 # A step is trusted while it moves the fitted values by this share of the residuals' MAD, or of
 # the Huber threshold if that is larger. The mean of ψ' then changes by about a tenth.
 TRUST_RADIUS = 0.5
+# The mean square by which a one-step fit may miss the exact one, over that fit's sampling variance.
+STEP_ERROR = 0.5
 ONE_STEP_BATCH = 8  # one-step fits are cheap, and each call copies the held-out rows
 
+_ROUNDING = 1e-6  # a squared share of the MAD that the folds' tolerance can account for
 _RIDGE = 1e-10  # lets exactly collinear covariates have a Cholesky factor
 # A Gram matrix found by subtraction loses its digits if a covariate's scale shrinks more than this.
 _MOST_SHRINKAGE = 100.0
+
+
+class InexactStep(Exception):
+    """One Newton step is too far from the exact fit for these data."""
 
 
 def is_tall(fold: Fold) -> bool:
@@ -75,10 +85,27 @@ def with_initial_fits(folds: Folds, loss: str, accuracy: Accuracy, unit: float) 
         factor = _correlation_factor(problem, _training_gram(problem, whole.problem, whole_gram))
         coef = np.where(problem.constant, 0.0, fit.coefs[0])
         intercept = fit.intercepts[0] + (fit.coefs[0] - coef) @ problem.design.shift
-        initial = InitialFit(coef, intercept, 1 / threshold, fit.residuals[0], factor)
+        initial = InitialFit(coef, intercept, fit.residuals[0], factor)
         return replace(fold, initial=initial)
 
-    return replace(folds, parts=folds.map(started, fits), whole=started(whole, fit))
+    whole = started(whole, fit)
+    assert whole.initial is not None
+    step, _ = _newton_step(whole.problem, whole.initial, Loss(loss, 1.0 / threshold))
+    is_free = (weights < np.inf).all() and not whole.problem.positive  # else the end is nearer
+    if is_free and loss != "squared" and np.linalg.norm(step) > TRUST_RADIUS * threshold:
+        raise InexactStep
+    return replace(folds, parts=folds.map(started, fits), whole=whole)
+
+
+def check_step(fold: Fold, stepped: FloatArray, exact: FloatArray, target: Target) -> None:
+    """Raise unless two sets of coefficients give the same fit, well within sampling error."""
+    assert fold.initial is not None
+    problem, residuals = fold.problem, fold.initial.residuals
+    missed = fold.initial.factor @ ((stepped - exact) * problem.scale)
+    variance = problem.weight @ target.reference._halves(residuals)[1] ** 2
+    sampling = (1 + np.count_nonzero(exact)) * variance / fold.counts.sum()
+    if not missed @ missed <= STEP_ERROR * max(sampling, _ROUNDING * target.scales.mad**2):
+        raise InexactStep
 
 
 class OneStepFitter(ExactFitter):
@@ -129,18 +156,22 @@ def _quadratic(problem: Problem, initial: InitialFit, loss: Loss) -> tuple[Probl
     That is the loss to second order in the standardised coefficients, with mean(ψ') X'X / n in
     place of the Hessian.
     """
+    factor, (step, curvature) = initial.factor, _newton_step(problem, initial, loss)
+    root = np.sqrt(step.size)  # the solver takes the mean over rows, not the sum
+    y = root * (factor @ (initial.coef * problem.scale) + step)
+    flags = {"fit_intercept": False, "standardize": True, "positive": problem.positive}
+    return Problem(root * factor, y, None, **flags), curvature
+
+
+def _newton_step(problem: Problem, initial: InitialFit, loss: Loss) -> tuple[FloatArray, float]:
+    """Return the step to λ = 0, in coordinates where its length is that in the fitted values."""
     residuals, weight, factor = initial.residuals, problem.weight, initial.factor
-    if problem.fit_intercept and loss.robustness > SHARPER * initial.robustness:
-        residuals = residuals - median(residuals, weight)
     _, scores, curvatures = loss._halves(residuals)
     curvature = max(float(weight @ curvatures), LEAST_CURVATURE)
     centred = weight * (scores - problem.fit_intercept * (weight @ scores))
     gradient = centred @ problem.X * problem.design.inverse_scale
     step = solve_triangular(factor, gradient / curvature, trans="T", check_finite=False)
-    root = np.sqrt(step.size)  # the solver takes the mean over rows, not the sum
-    y = root * (factor @ (initial.coef * problem.scale) + step)
-    flags = {"fit_intercept": False, "standardize": True, "positive": problem.positive}
-    return Problem(root * factor, y, None, **flags), curvature
+    return step, curvature
 
 
 def _gram(problem: Problem, weight: FloatArray) -> FloatArray:

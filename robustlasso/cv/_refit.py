@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from robustlasso._frames import dense_columns
 from robustlasso._robust_stats import hausman_z, median
-from robustlasso._typing import FloatArray
+from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._scoring import Scales
 from robustlasso.cv._search import Search
@@ -28,13 +28,19 @@ HAUSMAN_LEVEL = 0.01  # a false alarm costs the whole gain of a robust loss
 BIAS_OUTWEIGHS = 2.0
 
 
-def refit(search: Search, settings: Settings, estimate: Estimate, noise: Noise) -> Estimate:
+def refit(
+    search: Search, settings: Settings, support: BoolArray, estimate: Estimate, noise: Noise
+) -> Estimate:
     """Refit the selected covariates, with the noise's weights if it has any."""
     if noise.weighted is not None:
         return _weighted_refit(search, settings, noise)
-    if not (settings.refit and estimate.kind == "adaptive" and estimate.fit.coefs.any()):
+    if not (
+        settings.refit
+        and estimate.kind == "adaptive"
+        and (support.any() or estimate.fit.coefs.any())
+    ):
         return estimate
-    folds, free = search.folds, np.where(estimate.fit.coefs[0] != 0, 0.0, np.inf)
+    folds, free = search.folds, np.where(support, 0.0, np.inf)
     held_out, unit = folds.pooled(estimate.fold_fits), search.target.scales.mad
     search, losses = _prepared(search, settings, folds.whole.narrowed(free), held_out, unit)
     # With many observations to a covariate, the loss hardly changes the residuals.

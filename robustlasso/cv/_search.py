@@ -1,8 +1,8 @@
 """The search: held-out errors along warm-started paths, one for each robustness of a grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import repeat
 from typing import Self
 
@@ -24,19 +24,28 @@ HEADROOM = 1.05  # a grid starts this far above the first entry, so that every f
 # A curve is left once it is this many penalties past its minimum and standard errors above it.
 PATIENCE, CLEARLY = 3, 2.0
 FLAT = 0.003  # a share of the error, or of its fall so far, since a ridge's curve also starts flat
+STILL_FALLING = 0.99  # an error below this share of the last one may fall further
+
+_FARTHEST = 1e7  # below a grid's usual end, where the penalty is lost in rounding
 
 
 @dataclass(frozen=True)
 class LamGrid:
-    """A λ grid: `count` fractions of the largest useful penalty, each `ratio` of the last."""
+    """A default λ grid: from the largest useful penalty down, each `ratio` of the last.
+
+    It has `count` penalties, and more while there is more to gain.
+    """
 
     ratio: float
     count: int
 
-    def fractions(self, penalty_range: float) -> FloatArray:
-        """Return them, going on by `penalty_range`: unequal penalties let covariates in later."""
-        further = int(np.log(penalty_range) / -np.log(self.ratio))
-        return np.power(self.ratio, np.arange(self.count + further))
+    def extended(self, factor: float) -> "LamGrid":
+        """Return the grid that goes on to penalties smaller by this factor."""
+        return LamGrid(self.ratio, self.count + int(np.log(factor) / -np.log(self.ratio)))
+
+    @property
+    def fractions(self) -> FloatArray:
+        return np.power(self.ratio, np.arange(self.count))
 
 
 @dataclass(frozen=True)
@@ -70,13 +79,14 @@ class Search:
     path: type[LassoPath] = LassoPath
     penalty: Penalty = LASSO
 
-    def surface(self, grid: FloatArray, lams: FloatArray | None, fractions: FloatArray) -> Surface:
-        """Try all of `lams`, or else `fractions` of the largest useful penalty while they help."""
-        return Surface.joined([self._curve(self.loss(value), lams, fractions) for value in grid])
+    def surface(self, robustness: FloatArray, lams: FloatArray | None, grid: LamGrid) -> Surface:
+        """Try all of `lams`, or else the default `grid` for as long as it may help."""
+        grid = grid.extended(self.folds.whole.penalty_range())  # heavier penalties enter later
+        return Surface.joined([self._curve(self.loss(value), lams, grid) for value in robustness])
 
     def surface_at(self, grids: dict[float, FloatArray]) -> Surface:
         """Try the penalties that `grids` lists for each robustness."""
-        curves = [self._curve(self.loss(value), lams, np.empty(0)) for value, lams in grids.items()]
+        curves = [self._curve(self.loss(value), lams, None) for value, lams in grids.items()]
         return Surface.joined(curves)
 
     def loss(self, robustness: float) -> Loss:
@@ -91,16 +101,22 @@ class Search:
         kind = ExactFitter if fold.initial is None else OneStepFitter
         return kind(fold, loss, self.target, self.accuracy, self.penalty)
 
-    def _curve(self, loss: Loss, given: FloatArray | None, fractions: FloatArray) -> Surface:
-        folds = self.folds
-        fitters = folds.map(self.fitter, repeat(loss))
-        lams = self._default_lams(loss, fitters, fractions) if given is None else given
-        errors, sizes, segment = [], [], min(fitters[0].batch, SEGMENT)
+    def _curve(self, loss: Loss, given: FloatArray | None, grid: LamGrid | None) -> Surface:
+        """Follow one loss's path through the `given` penalties, or down a default `grid`."""
+        fitters = self.folds.map(self.fitter, repeat(loss))
+        lams, segment = given, min(fitters[0].batch, SEGMENT)
+        if lams is None:
+            assert grid is not None
+            lams, usual_end = self._default_lams(loss, fitters, grid)
+        least_squares = cache(partial(self._unpenalized_error, loss))
+        errors, sizes = [], []
         for error, size in self._scored(list(map(self.path, fitters)), lams):
             errors.append(error)
             sizes.append(size)
-            if given is None and len(errors) % segment == 0 and self._exhausted(errors, size):
-                break
+            if given is None and len(errors) % segment == 0:
+                beyond = lams[len(errors) - 1] < usual_end
+                if self._is_exhausted(errors, size, beyond, least_squares):
+                    break
         count = len(sizes)
         return Surface(lams[:count], np.full(count, loss.robustness), np.array(sizes), errors)
 
@@ -122,45 +138,74 @@ class Search:
         return self.target.errors(fits.held_out), (fits.coefs != 0).sum(axis=1)
 
     def _default_lams(
-        self, loss: Loss, fitters: list[ExactFitter], fractions: FloatArray
-    ) -> FloatArray:
+        self, loss: Loss, fitters: list[ExactFitter], grid: LamGrid
+    ) -> tuple[FloatArray, float]:
+        """Return all the penalties that a curve may try, and the last that it usually needs."""
         whole = self.fitter(self.folds.whole, loss)
         of_folds = self.folds.map(lambda _, fitter: fitter.largest_lam(), fitters)
-        return whole.trusted(fractions * (HEADROOM * max(whole.largest_lam(), *of_folds) or 1.0))
+        largest = HEADROOM * max(whole.largest_lam(), *of_folds) or 1.0
+        usual_end = largest * grid.ratio ** (grid.count - 1)
+        return whole.trusted(largest * grid.extended(_FARTHEST).fractions), usual_end
 
     @cached_property
-    def _limits(self) -> tuple[float, float]:
-        """Return the numbers of covariates at which a fit is saturated, and at which it is full.
+    def _sizes(self) -> tuple[float, float, float]:
+        """Return the folds' mean numbers of observations, of covariates, and in a full fit.
 
         A full fit has every covariate, or as many as the initial fit, beyond which one step
-        understates the variance of rare ones. Its curve goes on only while it clearly falls.
+        understates the variance of rare ones.
         """
 
-        def limits(fold: Fold) -> tuple[float, float]:
-            full = np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
-            if fold.initial is not None:
-                full = min(full, np.count_nonzero(fold.initial.coef))
-            return SATURATION * fold.counts.sum(), full
+        def sizes(fold: Fold) -> tuple[float, float, float]:
+            p = np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
+            full = p if fold.initial is None else min(p, np.count_nonzero(fold.initial.coef))
+            return fold.counts.sum(), p, full
 
-        return tuple(np.mean(self.folds.map(limits), axis=0))
+        return tuple(np.mean(self.folds.map(sizes), axis=0))
 
-    def _exhausted(self, errors: list[FloatArray], n_selected: float) -> bool:
-        folds, (saturated, full) = self.folds, self._limits
-        has_ridge = self.penalty.l1_ratio < 1  # it shrinks, however many covariates there are
-        if n_selected >= saturated and not has_ridge:
+    def _unpenalized_error(self, loss: Loss) -> float:
+        """Return the mean held-out error at the far end of the path, where λ = 0."""
+
+        def unpenalized(fold: Fold) -> Candidates:
+            fitter = self.fitter(fold, loss)
+            return fitter.candidates(fitter.unpenalized(fitter.solver.penalty_weights < np.inf))
+
+        held_out = self.folds.pooled(self.folds.map(unpenalized))
+        return float(self.folds.mean(self.target.errors(held_out)))
+
+    def _is_exhausted(
+        self, errors: list[FloatArray], size: float, beyond: bool, at_the_end: Callable[[], float]
+    ) -> bool:
+        """Return whether smaller penalties have nothing more to offer.
+
+        A curve can be flat, or even rise, before it falls: covariates that cancel enter late. So
+        its shape alone ends it only if there are too many covariates to look `at_the_end`.
+        """
+        n, p, full = self._sizes
+        if size >= SATURATION * n and self.penalty.l1_ratio == 1:  # a ridge would go on shrinking
             return True
-        if len(errors) <= PATIENCE:
+        means = np.array([self.folds.mean(error) for error in errors])
+        if len(errors) <= PATIENCE or not self._has_levelled(
+            errors, means, size >= full - 0.5, beyond
+        ):
             return False
-        gain = errors[-1 - PATIENCE] - errors[-1]
-        if has_ridge:
-            left, gained = folds.mean(errors[-1]), abs(folds.mean(errors[0] - errors[-1]))
-            is_flat = bool(abs(folds.mean(gain)) < FLAT * min(left, gained))
-        else:
-            is_unclear = bool(folds.mean(gain) <= CLEARLY * folds.standard_error(gain))
-            is_flat = round(n_selected) >= round(full) and is_unclear
-        if is_flat:
+        if p >= SATURATION * n:
             return True
-        best = int(np.argmin([folds.mean(error) for error in errors]))
+        # Less the variance that its further covariates cost, the end shows what is within reach.
+        within_reach = at_the_end() * (1.0 - (p - size) / n)
+        return bool(means.min() <= within_reach * (1.0 + 1.0 / n))
+
+    def _has_levelled(
+        self, errors: list[FloatArray], means: FloatArray, is_full: bool, beyond: bool
+    ) -> bool:
+        """Return whether the error is flat, or has clearly risen again."""
+        folds, gain = self.folds, errors[-1 - PATIENCE] - errors[-1]
+        if self.penalty.l1_ratio < 1:
+            is_flat = abs(folds.mean(gain)) < FLAT * min(means[-1], abs(means[0] - means[-1]))
+        else:
+            is_flat = is_full and folds.mean(gain) <= CLEARLY * folds.standard_error(gain)
+        if is_flat or (beyond and means[-1] >= STILL_FALLING * means[-2]):
+            return True
+        best = int(means.argmin())
         excess = errors[-1] - (1 + TIE) * errors[best]
         clearly_worse = folds.mean(excess) > CLEARLY * folds.standard_error(excess)
         return bool(len(errors) - best > PATIENCE and clearly_worse)

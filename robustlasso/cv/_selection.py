@@ -7,21 +7,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import config_context, get_config
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso._frames import labelled
-from robustlasso._robust_stats import median, quantile
 from robustlasso._typing import BoolArray, FloatArray
+from robustlasso._validation import check_penalty_weights
 from robustlasso.adaptive import adaptive_weights, fit_pilot
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Fold, requests_groups
 from robustlasso.cv._search import LamGrid, Search
+from robustlasso.cv._stepwise import best_subset, confirmed
 from robustlasso.cv._tuning import (
-    AGREED,
     Settings,
     Tuning,
+    chance_gain,
     final_fit,
     paired_margin,
     tune,
@@ -33,8 +35,10 @@ from robustlasso.solver._solver import Fits
 # The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
 ADAPTIVE_GRID = LamGrid(0.6, 40)
 STABLE_SHARE = 0.75  # a selection is stable if this share of the folds repeat it: four of five
-FEWEST_FOR_TAIL_INDEX = 1000  # with fewer, the standard error of the index is over a sixth of it
-LARGEST_TAIL_INDEX = 2.25  # the variance ends at 2; this adds about one standard error
+CLEAR_CUT = 4.0  # times its price, that each covariate is worth: twice the critical value of z
+# In standard errors of the difference from the pilot's held-out error: by how much a clear-cut list
+# may lose, and by how much any other must win.
+BENEFIT_OF_DOUBT, CLEARLY_BETTER = 2.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Pilot:
     fit: RegularizationPath
     fold_fits: list[Candidates]
     source: Tuning | BaseEstimator
+    obeys_weights: bool = True  # false if it could not be given the user's penalty weights
 
     @property
     def on_all_rows(self) -> bool:
@@ -71,6 +76,14 @@ class Selection:
 
 
 @dataclass(frozen=True)
+class ShortList:
+    """The covariates to report, and whether their fit is to be preferred to the pilot."""
+
+    support: BoolArray
+    beats_pilot: bool
+
+
+@dataclass(frozen=True)
 class Estimate:
     """A fit to all data and to each fold, and which `kind` of fit it is.
 
@@ -85,13 +98,15 @@ class Estimate:
 
 
 def lasso_pilot(search: Search, settings: Settings) -> Pilot:
-    """Take the Lasso of least held-out error as the pilot."""
-    tuning = tune_lasso(search, replace(settings, lams=None, rule="min"))
+    """Take the tuned Lasso as the pilot."""
+    tuning = tune_lasso(search, replace(settings, lams=None, rule=settings.pilot_rule))
     return Pilot(tuning.fit, search.candidate(tuning.lam, tuning.robustness), tuning)
 
 
 def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
-    """Take clones of the user's estimator as the pilot."""
+    """Take clones of the user's estimator as the pilot, with the user's penalty weights."""
+    estimator, obeys_weights = _with_weights(estimator, search.folds.whole)
+    excluded = search.folds.whole.penalty_weights == np.inf
     config = get_config()  # scikit-learn keeps it for each thread, and the folds may run in others
     grouped = groups is not None and _takes_groups(estimator)
 
@@ -99,7 +114,10 @@ def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
         problem = fold.problem
         rows = np.flatnonzero(problem.row_weight)
         weight = problem.row_weight[rows]
-        X = labelled(problem.X[rows], problem.names)
+        X = problem.X[rows]
+        if excluded.any() and not obeys_weights:
+            X = X @ sparse.diags_array(1.0 * ~excluded)
+        X = labelled(X, problem.names)
         options = {"groups": np.asarray(groups)[rows]} if grouped else {}
         sample_weight = None if (weight == 1).all() else weight
         with config_context(**config):
@@ -109,7 +127,7 @@ def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
         return Candidates.of(Fits.of(fold.problem, _fit_of(fitted(fold))), fold, search.target)
 
     whole = fitted(search.folds.whole)
-    return Pilot(_fit_of(whole), search.folds.map(candidate), whole)
+    return Pilot(_fit_of(whole), search.folds.map(candidate), whole, obeys_weights)
 
 
 def select(search: Search, settings: Settings, pilot: Pilot) -> Selection:
@@ -127,15 +145,9 @@ def select(search: Search, settings: Settings, pilot: Pilot) -> Selection:
     if refit and whole.initial is not None and isinstance(pilot.source, Tuning):
         # With so much data the robustness hardly changes the selection, and a refit picks its own.
         settings = replace(settings, robustness=np.array([pilot.source.robustness]))
-    if refit and settings.rule == "paired_se":
-        residuals = folds.pooled(pilot.fold_fits)
-        # Without a variance, a few huge residuals decide whether one fold's false covariate seems
-        # to help. A choice by that luck looks unstable, and the fit would fall back to its pilot.
-        if lacks_variance(residuals, folds.test_counts, folds.test_size):
-            settings = replace(settings, rule=AGREED)
     # A refit needs only the support of this fit; but if that is empty, the fit is the result.
     rough = replace(settings, tol=search.accuracy.tol) if refit else settings
-    tuning = tune(adaptive, rough, ADAPTIVE_GRID.fractions(whole.penalty_range()))
+    tuning = tune(adaptive, rough, ADAPTIVE_GRID)
     if refit and not tuning.fit.coefs.any():
         tuning = replace(tuning, fit=final_fit(adaptive, settings, tuning.lam, tuning.robustness))
 
@@ -146,40 +158,60 @@ def select(search: Search, settings: Settings, pilot: Pilot) -> Selection:
     return Selection(pilot, weights, tuning, folds.map(widened, fits))
 
 
-def fall_back(search: Search, settings: Settings, selection: Selection) -> Estimate:
-    """Return the pilot, unless the data single out a small set of covariates.
+def short_list(search: Search, settings: Settings, selection: Selection) -> ShortList:
+    """Confirm the selection by an information criterion, and judge it beside the pilot.
 
-    A stable selection is kept unless it predicts clearly worse, and another if clearly better.
+    Shrinking many covariates usually predicts better than choosing among them. So a list must
+    predict clearly better than the pilot, unless it is clear-cut: the folds agree on it, and all
+    its covariates stand far above the noise. A list that loses has no support from held-out data,
+    and gives way to the best that the criterion can find.
     """
-    folds, pilot, chosen = search.folds, selection.pilot, selection.tuning
-    adaptive = Estimate("adaptive", chosen.fit, selection.fold_fits)
-    if not settings.fallback or pilot.on_all_rows or not pilot.fit.coefs.any():
-        return adaptive
-    pilot_errors = search.target.errors(folds.pooled(pilot.fold_fits))
-    excess = chosen.errors - pilot_errors
-    if selection.is_stable:
-        allowed = paired_margin(folds, chosen.errors, pilot_errors)
+    folds, pilot, support, strength = search.folds, selection.pilot, selection.support, np.inf
+    may_search = settings.may_reselect and settings.refit
+    if may_search:
+        support, strength = confirmed(search, support)
+    if pilot.on_all_rows or not pilot.fit.coefs.any():
+        return ShortList(support, beats_pilot=True)
+    errors, to_beat = selection.tuning.errors, search.target.errors(folds.pooled(pilot.fold_fits))
+    votes = np.mean([fit.coefs[0, support] != 0 for fit in selection.fold_fits], axis=0)
+    if not support.any():
+        allowed = chance_gain(folds, to_beat)
+    elif votes.min() >= STABLE_SHARE and (
+        strength >= CLEAR_CUT if may_search else selection.is_stable
+    ):
+        allowed = BENEFIT_OF_DOUBT * paired_margin(folds, errors, to_beat)
     else:
-        allowed = -folds.standard_error(excess)
-    if not folds.mean(excess) > allowed:
-        return adaptive
+        allowed = -CLEARLY_BETTER * folds.standard_error(errors - to_beat)
+    if not folds.mean(errors - to_beat) > allowed:
+        return ShortList(support, beats_pilot=True)
+    return ShortList(best_subset(search, support) if may_search else support, beats_pilot=False)
+
+
+def fall_back(
+    search: Search, settings: Settings, selection: Selection, listed: ShortList
+) -> Estimate:
+    """Return the pilot if it predicts better, unless it ignores the user's penalties or weights."""
+    folds, pilot, chosen = search.folds, selection.pilot, selection.tuning
+    if listed.beats_pilot or not (
+        settings.fallback and settings.lams is None and pilot.obeys_weights
+    ):
+        return Estimate("adaptive", chosen.fit, selection.fold_fits)
     fit = search.target.centred(folds.whole, pilot.fit, folds.test_size)
     if np.isnan(fit.kkt_violations[0]):  # another library's pilot
         fit = replace(chosen.fit, coefs=fit.coefs, intercepts=fit.intercepts)
     return Estimate("lasso", fit, pilot.fold_fits)
 
 
-def lacks_variance(residuals: FloatArray, counts: FloatArray, size: float) -> bool:
-    """Judge by Hill's (1975) estimate of the tail index, from the largest √size residuals."""
-    if size < FEWEST_FOR_TAIL_INDEX:
-        return False
-    deviations = np.abs(residuals - median(residuals, counts))
-    threshold = quantile(deviations, counts, 1.0 - size**-0.5)
-    tail = (deviations > threshold) & (counts > 0)
-    if threshold == 0 or not tail.any():
-        return False
-    inverse_index = np.average(np.log(deviations[tail] / threshold), weights=counts[tail])
-    return bool(inverse_index * LARGEST_TAIL_INDEX > 1.0)
+def _with_weights(estimator: BaseEstimator, whole: Fold) -> tuple[BaseEstimator, bool]:
+    """Multiply the pilot's penalty weights by the user's; also return whether that worked."""
+    weights = whole.penalty_weights
+    if (weights == 1).all():
+        return estimator, True
+    if "penalty_weights" not in getattr(estimator, "get_params", dict)():
+        return estimator, False
+    own = check_penalty_weights(estimator.penalty_weights, weights.size, whole.problem.names)
+    product = np.where((weights > 0) & (weights < np.inf), own, 1.0) * weights
+    return clone(estimator).set_params(penalty_weights=product), True
 
 
 def _takes_groups(estimator: BaseEstimator) -> bool:

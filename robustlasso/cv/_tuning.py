@@ -10,15 +10,15 @@ from robustlasso._robust_stats import log_count
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.cv._fitters import LassoPath
 from robustlasso.cv._folds import Folds
+from robustlasso.cv._one_step import check_step
 from robustlasso.cv._scoring import SCORINGS, Scales, Target
 from robustlasso.cv._search import TIE, LamGrid, Search, Surface
 from robustlasso.losses import LOSS_NAMES
 from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._problem import RegularizationPath
-from robustlasso.solver._solver import solve
+from robustlasso.solver._solver import Start, solve
 
 RULES = ("min", "one_se", "paired_se")
-AGREED = "agreed"  # "paired_se", with its ties broken by the folds' agreement instead of the error
 # Down to 4e-5, past scikit-learn's and glmnet's ends; the error is flat over a step of a quarter.
 LASSO_GRID = LamGrid(0.75, 36)
 # Of 1 / MAD: about the best under moderate tails, and one close to the median.
@@ -41,7 +41,9 @@ class Settings:
     max_iter: int
     penalty: Penalty = LASSO
     expectile: float = 0.5
+    may_reselect: bool = True  # false if the user has given `lams` or a `rule`, which then decide
     # These belong to the adaptive estimator alone.
+    pilot_rule: str = "min"
     weight_floor: float = 0.0
     noise: str = "auto"
     refit: bool = True
@@ -68,6 +70,7 @@ class Settings:
             check.check_count("max_iter", estimator.max_iter),
             penalty,
             check.check_share("expectile", estimator.expectile, strict=True),
+            lams is None and rule == "auto",
         )
 
     def target(self, scales: Scales) -> Target:
@@ -97,13 +100,13 @@ class Tuning:
 
 
 def tune_lasso(search: Search, settings: Settings) -> Tuning:
-    return tune(search, settings, lasso_fractions(search))
+    return tune(search, settings, LASSO_GRID)
 
 
-def tune(search: Search, settings: Settings, fractions: FloatArray) -> Tuning:
-    """Search the settings' grids, by default at `fractions` of the largest useful penalty."""
-    grid = robustness_grid(search, settings)
-    return settle(search, settings, search.surface(grid, settings.lams, fractions))
+def tune(search: Search, settings: Settings, grid: LamGrid) -> Tuning:
+    """Search the settings' grids, by default along `grid`."""
+    surface = search.surface(robustness_grid(search, settings), settings.lams, grid)
+    return settle(search, settings, surface)
 
 
 def settle(
@@ -126,15 +129,36 @@ def final_fit(
     search: Search, settings: Settings, lam: float, robustness: float
 ) -> RegularizationPath:
     """Fit all observations exactly, centred on the target and in the user's columns."""
-    folds, whole, lams = search.folds, search.folds.whole, np.array([lam])
-    loss, start = search.loss(robustness), None
-    if whole.initial is not None:
-        near = LassoPath(search.fitter(whole, loss)).advance(lams)
-        start = near.coefs[0], float(near.intercepts[0])
-    options: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter, "start": start}
-    fit = solve(whole.problem, loss, lams, whole.penalty_weights, penalty=search.penalty, **options)
+    folds, whole = search.folds, search.folds.whole
+    fit = exact_fits(search, settings, np.array([lam]), robustness)
     centred = search.target.centred(whole, fit, folds.test_size)
     return replace(centred, coefs=whole.widened(fit.coefs[0], folds.n_columns)[None])
+
+
+def exact_fits(
+    search: Search,
+    settings: Settings,
+    lams: FloatArray,
+    robustness: float,
+    start: Start | None = None,
+    weights: FloatArray | None = None,
+) -> RegularizationPath:
+    """Fit all observations to the full accuracy. One-step fits are checked against the result.
+
+    If the fits will enter an average with `weights`, it is their part of it that is compared.
+    """
+    whole, loss, stepped = search.folds.whole, search.loss(robustness), None
+    if whole.initial is not None:
+        stepped = LassoPath(search.fitter(whole, loss)).advance(lams)
+        start = stepped.coefs[0], float(stepped.intercepts[0])
+    options: dict[str, Any] = {"tol": settings.tol, "max_iter": settings.max_iter, "start": start}
+    path = solve(
+        whole.problem, loss, lams, whole.penalty_weights, penalty=search.penalty, **options
+    )
+    if stepped is not None:
+        weights = np.ones(lams.size) if weights is None else weights
+        check_step(whole, weights @ stepped.coefs, weights @ path.coefs, search.target)
+    return path
 
 
 def choose(folds: Folds, surface: Surface, rule: str) -> int:
@@ -158,9 +182,6 @@ def choose(folds: Folds, surface: Surface, rule: str) -> int:
     close = excess <= [paired_margin(folds, own, surface.errors[best]) for own in surface.errors]
     sizes = surface.n_selected.round()
     smallest = close & (sizes == sizes[close].min())
-    if rule == AGREED:  # a mean size that is not whole shows that the folds differ
-        discord = np.abs(surface.n_selected - sizes)
-        smallest &= discord <= discord[smallest].min() + TIE
     return lowest(smallest)
 
 
@@ -183,11 +204,14 @@ def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatAr
     """Return by how much a mean error may exceed the best one's before it counts as worse.
 
     Candidates are scored on the same data, so their difference is far less noisy than either.
-    Near-identical candidates leave almost no noise; the margin is then the gain that the luckiest
-    of p useless covariates might show, about log(p) / n of the error.
+    Near-identical candidates leave almost no noise, and the margin is then the `chance_gain`.
     """
-    luck = folds.mean(best) * log_count(folds.n_columns) / folds.test_size
-    return np.maximum(folds.standard_error(errors - best), luck)
+    return np.maximum(folds.standard_error(errors - best), chance_gain(folds, best))
+
+
+def chance_gain(folds: Folds, errors: FloatArray) -> FloatArray:
+    """Return what the luckiest of p useless covariates might gain: log(p) / n of the mean error."""
+    return folds.mean(errors) * log_count(folds.n_columns) / folds.test_size
 
 
 def results_of(folds: Folds, surface: Surface) -> dict[str, FloatArray]:
@@ -202,7 +226,3 @@ def results_of(folds: Folds, surface: Surface) -> dict[str, FloatArray]:
 
 def robustness_grid(search: Search, settings: Settings) -> FloatArray:
     return settings.robustness_grid(search.target.scales, ROBUSTNESS_MULTIPLES)
-
-
-def lasso_fractions(search: Search) -> FloatArray:
-    return LASSO_GRID.fractions(search.folds.whole.penalty_range())

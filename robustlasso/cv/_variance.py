@@ -15,7 +15,14 @@ from robustlasso.cv._fitters import Candidates
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search
-from robustlasso.cv._selection import Estimate, Selection, fall_back, lasso_pilot, select
+from robustlasso.cv._selection import (
+    Estimate,
+    Selection,
+    ShortList,
+    lasso_pilot,
+    select,
+    short_list,
+)
 from robustlasso.cv._tuning import Settings
 from robustlasso.noise._intervals import NoiseReport
 from robustlasso.noise._scale_model import (
@@ -94,13 +101,15 @@ class Noise:
 
 
 def learn_noise(
-    search: Search, settings: Settings, selection: Selection, estimate: Estimate
+    search: Search, settings: Settings, selection: Selection, listed: ShortList, estimate: Estimate
 ) -> Noise:
     """Model the scale of the estimate's errors, and try weighting the selection by it."""
     of_mean = settings.expectile == 0.5
     fold_fits = estimate.fold_fits if of_mean else _fits_of_the_mean(search, settings)
     noise = (model_scale if settings.noise == "auto" else constant_scale)(search.folds, fold_fits)
-    weighted = weigh(search, settings, selection, estimate, noise) if settings.refit else None
+    weighted = (
+        weigh(search, settings, selection, listed, estimate, noise) if settings.refit else None
+    )
     if weighted is None:
         return noise
     return replace(noise, report=weighted.report if of_mean else noise.report, weighted=weighted)
@@ -138,15 +147,24 @@ def model_scale(folds: Folds, fold_fits: list[Candidates]) -> Noise:
 
 
 def weigh(
-    search: Search, settings: Settings, selection: Selection, rival: Estimate, noise: Noise
+    search: Search,
+    settings: Settings,
+    selection: Selection,
+    listed: ShortList,
+    rival: Estimate,
+    noise: Noise,
 ) -> Weighted | None:
     """Refit the selection with weights, unless that predicts worse than the unweighted `rival`.
 
     Scale and fit alternate, since a better fit lets quieter observations show. An expectile's
     scale stays as `noise` has it.
     """
-    folds, first, of_mean = search.folds, selection.support, settings.expectile == 0.5
-    X, keep_support = folds.whole.problem.X, settings.lams is not None
+    folds, first, of_mean = (
+        search.folds,
+        selection.support | listed.support,
+        settings.expectile == 0.5,
+    )
+    X, keep_support = folds.whole.problem.X, not settings.may_reselect
     too_large = sparse.issparse(X) and X.shape[0] * first.sum() > _LARGEST_DENSE_COPY
     if noise.whole is None or too_large:
         return None
@@ -234,10 +252,12 @@ def _fits_of_the_mean(search: Search, settings: Settings) -> list[Candidates]:
     scales = search.target.scales
     robustness = np.array([WEIGHTED_ROBUSTNESS / scales.mad])
     settings = replace(settings, expectile=0.5, lams=None, robustness=robustness, rule="paired_se")
-    settings = replace(settings, weight_floor=0.0, refit=True, fallback=True)
+    settings = replace(settings, pilot_rule="min", weight_floor=0.0, refit=True)
     search = replace(search, target=settings.target(scales))
     selection = select(search, settings, lasso_pilot(search, settings))
-    return fall_back(search, settings, selection).fold_fits
+    return (
+        selection if short_list(search, settings, selection).beats_pilot else selection.pilot
+    ).fold_fits
 
 
 def _report(folds: Folds, model: ScaleModel, standardized: FloatArray) -> NoiseReport:

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from robustlasso._frames import dense_columns
 from robustlasso._robust_stats import LEAST_CURVATURE, log_count
 from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.adaptive import relative_weights
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import Accuracy, Fits, Solver
@@ -119,10 +120,11 @@ class WeightedRegression:
         strict = ndtri(n_false / 2 / first.size) ** 2
         mild = min(log_count(max(size, first.size)), strict)  # about Schwarz's criterion
         columns = np.r_[np.flatnonzero(self.selected), -1, np.flatnonzero(screened)]
-        stay = variance * np.where(first[columns], mild, strict)
+        unit = variance * relative_weights(penalty_weights)[columns] ** 2
+        stay = unit * np.where(first[columns], mild, strict)
         stay[(columns < 0) | (penalty_weights[columns] == 0)] = -np.inf
         inside = np.arange(columns.size) < coef.size
-        inside = _stepwise(gram, moments, inside, stay, variance * strict)
+        inside = _stepwise(gram, moments, inside, stay, unit * strict)
         return np.isin(np.arange(first.size), columns[inside])
 
 
@@ -132,7 +134,7 @@ def _inverse(gram: FloatArray) -> FloatArray:
 
 
 def _stepwise(
-    gram: FloatArray, moments: FloatArray, inside: BoolArray, stay: FloatArray, enter: float
+    gram: FloatArray, moments: FloatArray, inside: BoolArray, stay: FloatArray, enter: FloatArray
 ) -> BoolArray:
     """Add what lowers the mean square by `enter`, or else drop what is not worth its `stay`."""
     diagonal = np.diag(gram)
@@ -144,8 +146,8 @@ def _stepwise(
         usable = ~inside & (left > _DEPENDENT * diagonal)
         gains = np.where(usable, (moments - coef @ across) ** 2, 0.0) / np.where(usable, left, 1.0)
         margins = coef**2 / np.diag(inverse) - stay[inside]
-        if gains.max() > enter:
-            inside[gains.argmax()] = True
+        if (gains > enter).any():
+            inside[np.argmax(gains - enter)] = True
         elif margins.min() < 0:
             inside[np.flatnonzero(inside)[margins.argmin()]] = False
         else:

@@ -119,7 +119,7 @@ def test_a_choice_whose_fit_to_all_rows_goes_astray_is_made_again():
 @pytest.mark.parametrize(("rivals_multiple", "stands"), [(1.5, False), (2.9, False), (3.1, True)])
 def test_a_choice_on_all_rows_must_cut_the_held_out_error_to_a_third(rivals_multiple, stands):
     model = RobustLassoCV(penalty="mcp")
-    search = model._calibrate(DATA.X, DATA.y, None, {"groups": None}).search
+    search = model._calibrator(model._settings(), DATA.X, DATA.y, None, {"groups": None})().search
     model.fit(DATA.X, DATA.y)
     grids = {model.robustness_: model.lam_ * np.array([20.0, 1.0])}
     found = choose_on_all_rows(search, grids, [np.full(60, np.inf)])

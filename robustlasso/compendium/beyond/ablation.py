@@ -39,7 +39,6 @@ SEED, REPETITIONS = 2029, 4
 # Constants that are not ours to tune.
 SOURCES = {
     "DEFAULT_FOLDS": "scikit-learn's meaning of cv=None",
-    "N_STAGES": "a count, for the progress bar",
     "MEAN": "a code for the fitted mean",
     "TIE": "rounding error",
 }
