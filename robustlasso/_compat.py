@@ -86,15 +86,29 @@ def publish(module: str) -> None:
 
 def upgraded_state(state: dict[str, Any]) -> dict[str, Any]:
     """Return a pickled AdaptiveRobustLassoCV's attributes as this release stores them."""
-    noise = state.get("_noise_")
-    if not isinstance(noise, SimpleNamespace):
-        return state
-    model = dict(vars(noise.model))
-    model["splines"] = tuple(
-        {"predictor": e.driver, "knots": e.knots, "heights": e.heights, "central_range": e.bulk}
-        for e in model.pop("effects")
-    )
-    return state | {"_noise_": vars(noise) | {"model": model}}
+    state, noise = dict(state), state.get("_noise_")
+    if "coef_" in state and "fit_kind_" not in state:
+        kinds = {
+            "lasso": state["used_pilot_"],
+            "weighted_refit": state.get("used_weights_"),
+            "refit": state["refit_robustness_"] is not None,
+        }
+        state["fit_kind_"] = next((kind for kind, holds in kinds.items() if holds), "adaptive")
+        if not state["used_pilot_"]:  # else the short list was not kept
+            state["selected_"] = state["coef_"] != 0
+    if isinstance(noise, SimpleNamespace):
+        model = dict(vars(noise.model))
+        model["splines"] = tuple(
+            {"predictor": e.driver, "knots": e.knots, "heights": e.heights, "central_range": e.bulk}
+            for e in model.pop("effects")
+        )
+        # Its intervals were about one fit. That is CV+ with one fold.
+        fold = {"model": model, "standardized": noise.standardized, "counts": noise.counts}
+        fold |= {"coef": state["coef_"], "intercept": state["intercept_"]}
+        if state["expectile"] != 0.5:
+            fold |= {"coef": model["coef"], "intercept": model["intercept"]}
+        state["_noise_"] = {"model": model, "folds": (fold,), "size": noise.size}
+    return state
 
 
 class _MovedModules(MetaPathFinder, Loader):

@@ -72,6 +72,19 @@ def check_grid(name: str, values: Any) -> FloatArray:
     return np.array([check_number(f"Each value of {name}", value) for value in grid.tolist()])
 
 
+def check_bounds(bounds: Any) -> tuple[float, float]:
+    """Return the least and the greatest value of a pair, in which None stands for no bound."""
+    is_pair = isinstance(bounds, tuple | list | np.ndarray) and len(bounds) == 2
+    if is_pair and all(end is None or isinstance(end, _REAL) for end in bounds):
+        least = -math.inf if bounds[0] is None else float(bounds[0])
+        greatest = math.inf if bounds[1] is None else float(bounds[1])
+        if least < greatest:
+            return least, greatest
+    raise ValueError(
+        f"bounds must be a lower and a higher number, or None, such as (0, None); got {bounds!r}."
+    )
+
+
 def check_matrix(X: MatrixLike, *, name: str = "X") -> MatrixLike:
     """Return X as float64, contiguous or CSC, copying only if it is not that already.
 

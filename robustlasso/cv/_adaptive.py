@@ -1,5 +1,6 @@
 """The adaptive robust Lasso that tunes itself, and the order of its stages."""
 
+import html
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from robustlasso import _validation as check
-from robustlasso._frames import with_note
+from robustlasso._frames import listing, variable_index, with_note
 from robustlasso._runtime import warn
 from robustlasso._typing import MatrixLike, Seed
 from robustlasso.adaptive import EMPTY_PILOT, check_pilot_target
@@ -36,11 +37,16 @@ from robustlasso.exceptions import EmptyPilotWarning
 from robustlasso.noise._intervals import NoiseMethods
 
 FELL_BACK = (
-    "The fit fell back to its pilot, as the data single out no short list. These columns predict "
-    "well together, but they are not a selection: many may be false. Use StabilitySelector for a "
-    "short list, and DebiasedRobustLasso for intervals. lam_ and cv_results_ describe the "
-    "discarded selection; "
+    "The fit fell back to its pilot, the Lasso, which predicts better than any short list. These "
+    "covariates predict well together, but they are not a selection: many may be false. {listed} "
+    "StabilitySelector bounds a list's false entries, and DebiasedRobustLasso gives intervals. "
+    "lam_ and cv_results_ describe the adaptive Lasso; for this model, see {where}."
 )
+SHORT_LISTS = {
+    "adaptive": "A short list, with the adaptive Lasso's coefficients.",
+    "refit": "A short list, refitted without penalty.",
+    "weighted_refit": "A short list, refitted without penalty and weighted by the errors' scale.",
+}
 
 
 @dataclass(frozen=True)
@@ -292,15 +298,32 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     def summary(self) -> pd.DataFrame:
         """Return the variables in the model, strongest first, as :meth:`RobustLasso.summary` does.
 
-        If ``used_pilot_``, the table is shown with a note that says what that means. The note is
-        also in its ``attrs["note"]``.
+        The table is shown with a note that says which kind of fit this is, and for the Lasso, what
+        the short list is. The note is also in its ``attrs["note"]``.
         """
-        table = super().summary()
-        if not self.used_pilot_:
-            return table
+        return with_note(super().summary(), self._kind_of_fit())
+
+    def _kind_of_fit(self) -> str:
+        if self.fit_kind_ != "lasso":
+            return SHORT_LISTS[self.fit_kind_]
+        listed = "Fit it again for a short list."  # an earlier release kept none
+        if hasattr(self, "selected_"):
+            names = variable_index(self)[self.selected_].tolist()
+            listed = f"The short list, in selected_, has {len(names)}: {listing(names)}."
         tuned = hasattr(self.pilot_, "cv_results_")
         where = "pilot_.lam_ and pilot_.cv_results_" if tuned else "pilot_"
-        return with_note(table, f"{FELL_BACK}for this model, see {where}.")
+        return FELL_BACK.format(listed=listed, where=where)
+
+    def _repr_html_inner(self) -> str:
+        """Return scikit-learn's diagram, below a sentence that says which kind of fit this is."""
+        note = (
+            f"<p><em>{html.escape(self._kind_of_fit())}</em></p>" if hasattr(self, "coef_") else ""
+        )
+        return note + super()._repr_html_inner()
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**kwargs)
+        return bundle | {"text/html": self._repr_html_inner()} if "text/html" in bundle else bundle
 
     def _pilot_estimator(self, calibration: Calibration, pilot: Pilot) -> Any:
         """Return the user's fitted pilot, or the RobustLassoCV whose fit has the same stages."""

@@ -14,7 +14,7 @@ from robustlasso.cv._scoring import Scales
 from robustlasso.cv._search import Search
 from robustlasso.cv._selection import Estimate
 from robustlasso.cv._tuning import Settings, final_fit
-from robustlasso.cv._variance import Noise
+from robustlasso.cv._variance import BIAS_OUTWEIGHS, HAUSMAN_LEVEL, Noise
 from robustlasso.losses import Loss
 from robustlasso.solver._solver import Fits, Solver, solve
 
@@ -23,9 +23,6 @@ REFIT_MULTIPLES = np.logspace(-1, 6, 8, base=2.0)
 # Residuals that are not a loss's own can vouch for a multiple above `SHARP` only with this many
 # observations for each unit of it, since only the few within its threshold bear on its precision.
 SHARP, OBSERVATIONS_PER_MULTIPLE = 4.5, 150
-HAUSMAN_LEVEL = 0.01  # a false alarm costs the whole gain of a robust loss
-# As in Mallows's Cp, a mean square of z above this says that the bias outweighs the variance saved.
-BIAS_OUTWEIGHS = 2.0
 
 
 def refit(

@@ -158,7 +158,7 @@ class Search:
         def sizes(fold: Fold) -> tuple[float, float, float]:
             p = np.sum((fold.penalty_weights < np.inf) & ~fold.problem.constant)
             full = p if fold.initial is None else min(p, np.count_nonzero(fold.initial.coef))
-            return fold.counts.sum(), p, full
+            return fold.counts.sum(), float(p), float(full)
 
         return tuple(np.mean(self.folds.map(sizes), axis=0))
 

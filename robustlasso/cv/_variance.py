@@ -5,9 +5,11 @@ Each fold estimates its scale model, weights and covariates from its training ob
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
+from scipy.special import chdtri
 
 from robustlasso._robust_stats import mad
 from robustlasso._typing import BoolArray, FloatArray
@@ -24,14 +26,14 @@ from robustlasso.cv._selection import (
     short_list,
 )
 from robustlasso.cv._tuning import Settings
-from robustlasso.noise._intervals import NoiseReport
+from robustlasso.noise._intervals import HeldOut, NoiseReport
 from robustlasso.noise._scale_model import (
     ScaleFitter,
     ScaleModel,
     common_scale,
     negative_log_likelihood,
 )
-from robustlasso.noise._weighting import WeightedRegression
+from robustlasso.noise._weighting import WeightedFit, WeightedRegression
 
 NOISES = ("auto", "constant")
 # Enough for so few parameters. The model of all observations is the one that users see.
@@ -41,9 +43,11 @@ SUPPORT = 1.0  # standard errors by which the scale models must beat a constant 
 # noise and hide each other, so covariates enter on trial, and need strong evidence in the end.
 FALSE_ENTRIES = (0.5, 0.5, 0.001)
 WEIGHTED_ROBUSTNESS = 0.5  # of the rounds, in 1 / σ: close to the best under normal and t errors
-# Weights predict worse if they lose by this many standard errors. In a small sample that allows
-# much, so the loss is also held to this many times √(parameters) / n: fits of one mean differ less.
-WORSE, CHANCE = 2.5, 6.0
+WORSE = 2.5  # standard errors by which weights may lose on held-out data
+NEGLIGIBLE_GAP = 0.05  # of the fitted values' standard deviation
+HAUSMAN_LEVEL = 0.01  # a false alarm costs the whole gain of the weights, or of a robust loss
+# As in Mallows's Cp, a mean square of z above this says that the bias outweighs the variance saved.
+BIAS_OUTWEIGHS = 2.0
 WORTHWHILE = 0.85  # weights must promise to leave at most this share of a slope's variance
 
 _ROUNDING = 1e-5  # residuals this small beside y come from the folds' tolerance, not from noise
@@ -52,18 +56,13 @@ _LARGEST_DENSE_COPY = 10_000_000  # entries of a sparse X's selected covariates
 
 @dataclass(frozen=True)
 class FoldModel:
-    """A fold's mean and scale, with the `residuals` and `scale` of all observations.
-
-    After a weighted fit, `optimism` is what leave-one-out residuals would add to `residuals`.
-    """
+    """A fold's mean and scale model, and the `scale` that this gives to every observation."""
 
     fitter: ScaleFitter
     coef: FloatArray
     intercept: float
-    residuals: FloatArray
     scale_model: ScaleModel
     scale: FloatArray
-    optimism: FloatArray | None = None
 
     @classmethod
     def of(
@@ -73,11 +72,11 @@ class FoldModel:
         intercept: float,
         optimism: FloatArray | float = 0.0,
     ) -> "FoldModel":
-        """Estimate the scale of a fit's residuals."""
+        """Estimate the scale of a fit's residuals, plus what leaving each out would add."""
         problem = fitter.problem
         residuals = problem.residuals(coef[None], np.array([intercept]))[0]
         model = fitter.fit(coef, intercept, problem.y - residuals, residuals + optimism)
-        return cls(fitter, coef, intercept, residuals, model, model(problem.X))
+        return cls(fitter, coef, intercept, model, model(problem.X))
 
 
 @dataclass(frozen=True)
@@ -117,9 +116,7 @@ def learn_noise(
 
 def constant_scale(folds: Folds, fold_fits: list[Candidates]) -> Noise:
     coef, intercept = _average(fold_fits)
-    return Noise(
-        _report(folds, ScaleModel(coef=coef, intercept=intercept), folds.pooled(fold_fits))
-    )
+    return Noise(_report(folds, ScaleModel(coef=coef, intercept=intercept), fold_fits))
 
 
 def model_scale(folds: Folds, fold_fits: list[Candidates]) -> Noise:
@@ -143,7 +140,7 @@ def model_scale(folds: Folds, fold_fits: list[Candidates]) -> Noise:
     gain -= negative_log_likelihood(residuals, level * scale)
     if not folds.mean(gain) > SUPPORT * folds.standard_error(gain):
         return constant_scale(folds, fold_fits)
-    return Noise(_report(folds, whole.scale_model, residuals / scale), whole, tuple(parts))
+    return Noise(_report(folds, whole.scale_model, fold_fits, parts), whole, tuple(parts))
 
 
 def weigh(
@@ -154,79 +151,85 @@ def weigh(
     rival: Estimate,
     noise: Noise,
 ) -> Weighted | None:
-    """Refit the selection with weights, unless that predicts worse than the unweighted `rival`.
+    """Refit the selection with weights, if that is more precise and estimates the same thing.
 
-    Scale and fit alternate, since a better fit lets quieter observations show. An expectile's
-    scale stays as `noise` has it.
+    It must also predict held-out data no worse than the unweighted `rival` does.
     """
-    folds, first, of_mean = (
-        search.folds,
-        selection.support | listed.support,
-        settings.expectile == 0.5,
-    )
-    X, keep_support = folds.whole.problem.X, not settings.may_reselect
+    folds, first = search.folds, selection.support | listed.support
+    X = folds.whole.problem.X
     too_large = sparse.issparse(X) and X.shape[0] * first.sum() > _LARGEST_DENSE_COPY
     if noise.whole is None or too_large:
         return None
     scales = Scales.of(noise.report.standardized, folds.test_counts, folds.test_size, 1.0)
-    target, loss = replace(search.target, scales=scales), search.loss(WEIGHTED_ROBUSTNESS)
-    if _variance_ratio(folds, noise, target) > WORTHWHILE:
+    rescaled = replace(search, target=replace(search.target, scales=scales))
+    if _variance_ratio(folds, noise, rescaled.target) > WORTHWHILE:
         return None
-    to_beat = search.target.errors(folds.pooled(rival.fold_fits))
-    parameters = 1 + np.mean([np.count_nonzero(fit.coefs) for fit in rival.fold_fits])
-    chance = CHANCE * np.sqrt(parameters) / folds.test_size * folds.mean(to_beat)
+    whole, regression, fit = _alternate(rescaled, settings, folds.whole, noise.whole, first)
+    if not (whole.scale_model.splines and _agrees_with_unweighted(search, regression, fit)):
+        return None
 
-    def is_worse(errors: FloatArray) -> bool:
-        excess = errors - to_beat
-        return not folds.mean(excess) <= min(WORSE * folds.standard_error(excess), chance)
+    def alternated(fold: Fold, model: FoldModel, start: Candidates) -> FoldModel:
+        return _alternate(rescaled, settings, fold, model, start.coefs[0] != 0)[0]
 
-    def improved(fold: Fold, last: FoldModel, first: BoolArray, n_false: float) -> FoldModel:
-        if not (of_mean or keep_support):
-            # What moves the scale moves any other expectile, so it needs less evidence of its own.
-            predictors = [spline.predictor for spline in last.scale_model.splines]
-            first = first | np.isin(np.arange(first.size), predictors)
-        selected = first if last.optimism is None else last.coef != 0
-        if of_mean and last.optimism is not None:
-            last = FoldModel.of(last.fitter, last.coef, last.intercept, last.optimism)
-        regression = WeightedRegression(fold.problem, fold.counts, selected, last.scale)
-        fit = regression.solve(loss, target.intercept_shift, search.accuracy)
-        chosen = selected
-        if not keep_support:
-            chosen = regression.reselect(fit, first, fold.penalty_weights, n_false)
-        if (chosen != selected).any():
-            regression = WeightedRegression(fold.problem, fold.counts, chosen, last.scale)
-            fit = regression.solve(loss, target.intercept_shift, search.accuracy)
-        coef, intercept = regression.in_source(fit)
-        residuals = fold.problem.residuals(coef[None], np.array([intercept]))[0]
-        optimism = regression.optimism(fit)
-        return replace(last, coef=coef, intercept=intercept, residuals=residuals, optimism=optimism)
-
-    whole = noise.whole
-    for n_false in FALSE_ENTRIES:
-        whole = improved(folds.whole, whole, first, n_false)
-        # Worse even on its training data: the folds need not be tried.
-        if is_worse(search.target.errors(folds.held_out([whole.residuals] * len(folds.parts)))):
-            return None
-
-    def all_rounds(fold: Fold, model: FoldModel, start: Candidates) -> FoldModel:
-        for n_false in FALSE_ENTRIES:
-            model = improved(fold, model, start.coefs[0] != 0, n_false)
-        return model
-
-    parts = folds.map(all_rounds, noise.parts, selection.fold_fits)
+    parts = folds.map(alternated, noise.parts, selection.fold_fits)
     fold_fits = folds.map(_as_candidate, parts)
-    residuals = folds.pooled(fold_fits)
-    errors = search.target.errors(residuals)
-    # A short list that has already lost to the pilot gets no benefit of the doubt.
-    still_loses = rival.kind == "lasso" and folds.mean(errors - to_beat) > 0
-    if is_worse(errors) or still_loses or not whole.scale_model.splines:
-        return None
-    standardized = residuals / folds.held_out([part.scale for part in parts])
-    problem, counts = folds.whole.problem, folds.whole.counts
-    regression = WeightedRegression(problem, counts, whole.coef != 0, whole.scale)
-    return Weighted(
-        _report(folds, whole.scale_model, standardized), regression, tuple(parts), fold_fits
+    errors, to_beat = (
+        search.target.errors(folds.pooled(own)) for own in (fold_fits, rival.fold_fits)
     )
+    # A short list that has already lost to the pilot gets no benefit of the doubt.
+    allowed = 0.0 if rival.kind == "lasso" else WORSE * folds.standard_error(errors - to_beat)
+    if not folds.mean(errors - to_beat) <= allowed:
+        return None
+    return Weighted(
+        _report(folds, whole.scale_model, fold_fits, parts), regression, tuple(parts), fold_fits
+    )
+
+
+def _alternate(
+    search: Search, settings: Settings, fold: Fold, model: FoldModel, first: BoolArray
+) -> tuple[FoldModel, WeightedRegression, WeightedFit]:
+    """Estimate the scale, the fit and its support in turn, starting from the `first` selection.
+
+    A better fit lets quieter observations show. An expectile's scale stays as `model` has it.
+    """
+    of_mean, problem = settings.expectile == 0.5, fold.problem
+    if settings.may_reselect and not of_mean:
+        # What moves the scale moves any other expectile, so it needs less evidence of its own.
+        predictors = [spline.predictor for spline in model.scale_model.splines]
+        first = first | np.isin(np.arange(first.size), predictors)
+
+    def fitted(selected: BoolArray) -> tuple[WeightedRegression, WeightedFit]:
+        regression = WeightedRegression(problem, fold.counts, selected, model.scale)
+        loss, shift = search.loss(WEIGHTED_ROBUSTNESS), search.target.intercept_shift
+        return regression, regression.solve(loss, shift, search.accuracy)
+
+    selected, optimism = first, None
+    for n_false in FALSE_ENTRIES:
+        if of_mean and optimism is not None:
+            model = FoldModel.of(model.fitter, model.coef, model.intercept, optimism)
+        regression, fit = fitted(selected)
+        if settings.may_reselect:
+            selected = regression.reselect(fit, first, fold.penalty_weights, n_false)
+            if (selected != regression.selected).any():
+                regression, fit = fitted(selected)
+        (coef, intercept), optimism = regression.in_source(fit), regression.optimism(fit)
+        model = replace(model, coef=coef, intercept=intercept)
+    return model, regression, fit
+
+
+def _agrees_with_unweighted(
+    search: Search, regression: WeightedRegression, fit: WeightedFit
+) -> bool:
+    """Return whether the weights leave the target where the unweighted fit has it.
+
+    They estimate something else if the mean is not linear, or if the errors differ in more than
+    scale. A Hausman test looks for that, but where the data are noisy, large gaps pass it. Such a
+    gap has a systematic part as far as the errors are skewed, as they are when many responses are
+    zero. So the gap, times the skewness, must also be negligible beside the fitted signal.
+    """
+    gap, z = regression.gap_to_unweighted(fit, search.target.reference)
+    differs = z @ z > max(BIAS_OUTWEIGHS * z.size, chdtri(max(z.size, 1), HAUSMAN_LEVEL))
+    return not differs and gap < np.inf and gap * abs(regression.skewness(fit)) <= NEGLIGIBLE_GAP
 
 
 def _variance_ratio(folds: Folds, noise: Noise, target: Target) -> float:
@@ -260,14 +263,25 @@ def _fits_of_the_mean(search: Search, settings: Settings) -> list[Candidates]:
     ).fold_fits
 
 
-def _report(folds: Folds, model: ScaleModel, standardized: FloatArray) -> NoiseReport:
-    return NoiseReport(model, standardized, folds.test_counts, folds.test_size)
+def _report(
+    folds: Folds, whole: ScaleModel, fold_fits: list[Candidates], parts: Sequence[FoldModel] = ()
+) -> NoiseReport:
+    """Divide each fold's held-out residuals by the scale of its own model, if it has one."""
+
+    def held_out(fold: Fold, fit: Candidates, part: FoldModel | None) -> HeldOut:
+        model, scale = (part.scale_model, part.scale[fold.test]) if part else (ScaleModel(), 1.0)
+        counts = folds.whole.counts[fold.test]
+        return HeldOut(
+            fit.coefs[0], float(fit.intercepts[0]), model, fit.held_out[0] / scale, counts
+        )
+
+    own = map(held_out, folds.parts, fold_fits, parts or repeat(None))
+    return NoiseReport(whole, tuple(own), folds.test_size)
 
 
 def _as_candidate(fold: Fold, model: FoldModel) -> Candidates:
-    return Candidates(
-        model.coef[None], np.array([model.intercept]), model.residuals[None, fold.test]
-    )
+    coefs, intercepts = model.coef[None], np.array([model.intercept])
+    return Candidates(coefs, intercepts, fold.problem.residuals(coefs, intercepts)[:, fold.test])
 
 
 def _average(fits: Sequence[Candidates]) -> tuple[FloatArray, float]:

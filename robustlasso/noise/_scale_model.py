@@ -22,8 +22,8 @@ MEAN = -1  # the predictor that is not a covariate but the fitted mean
 DEGREES_OF_FREEDOM = 4.0  # of the t likelihood
 PIECES = (1, 2, 4, 8, 16)  # of a spline, between quantiles: a line, a V, and on to a dip at σ = 0
 OBSERVATIONS_PER_PARAMETER, MOST_PREDICTORS = 10, 8  # more would cost more than they add
-# The levels of the tests that add a predictor, and that give a spline more knots.
-PREDICTOR_LEVEL, KNOTS_LEVEL = 0.02, 0.05
+# The levels of the tests that add a predictor, that give a spline more knots, and that keep one.
+PREDICTOR_LEVEL, KNOTS_LEVEL, KEPT_KNOT_LEVEL = 0.02, 0.05, 0.01
 SCORING_STEPS, SCORING_TOLERANCE = 12, 0.02  # a scale need not be known to better than 2%
 
 _LOG_SCALE_RANGE = 50.0  # searched below the largest residual
@@ -183,7 +183,10 @@ class ScaleFitter:
             pieces[best.predictor], span = best.pieces, np.vstack([span, best.directions])
             bases = {j: basis for j, basis in bases.items() if j in pieces or j == MEAN}
             log_scale, scores = self._maximize(squares, log_scale, span)
-        model = _decompose(log_scale + np.log(unit), bases, pieces)
+        variance = (
+            self.weight @ scores**2 / max(_information(scores, self.weight), 1.0) ** 2 / self.size
+        )
+        model = _smoothed(log_scale + np.log(unit), bases, pieces, self.weight, float(variance))
         return replace(model, coef=coef, intercept=intercept)
 
     def _features(self) -> MatrixLike:
@@ -260,13 +263,34 @@ def _critical_value(freedom: int, level: float) -> float:
     return float(chdtri(freedom, level)) if freedom else np.inf
 
 
-def _decompose(
-    log_scale: FloatArray, bases: dict[int, SplineBasis], pieces: dict[int, int]
+def _smoothed(
+    log_scale: FloatArray,
+    bases: dict[int, SplineBasis],
+    pieces: dict[int, int],
+    weight: FloatArray,
+    variance: float,
 ) -> ScaleModel:
-    """Split the fitted log σ into a level and a spline for each predictor."""
+    """Split the fitted log σ into a level and a spline for each predictor, without idle knots.
+
+    Knots enter in batches, though a dip or a step needs only a few of them, and the rest would
+    follow the noise. So they are removed one by one, weakest first, by Wald tests. `variance` is
+    that of the mean of log σ.
+    """
     parts = [bases[j].functions[:count] for j, count in pieces.items()]
-    design = np.vstack([np.ones(log_scale.size), *parts])
-    solution = np.linalg.lstsq(design @ design.T, design @ log_scale, rcond=None)[0]
-    level, *coefs = np.split(solution, np.cumsum([1, *pieces.values()])[:-1])
-    splines = tuple(bases[j].spline(j, coef) for j, coef in zip(pieces, coefs, strict=True))
-    return ScaleModel(float(level[0]), splines, (log_scale.min(), log_scale.max()))
+    design, starts = np.vstack([np.ones(log_scale.size), *parts]), np.cumsum([1, *pieces.values()])
+    gram, moments = design * weight @ design.T, design @ (weight * log_scale)
+    gram += np.diag(_RIDGE * np.maximum(np.diag(gram), _DEPENDENT))
+    is_knot, kept = ~np.isin(np.arange(len(design)), [0, *starts]), np.arange(len(design))
+    while True:
+        inverse = np.linalg.inv(gram[np.ix_(kept, kept)])
+        coef = inverse @ moments[kept]
+        chi2 = np.where(is_knot[kept], coef**2 / np.abs(np.diag(inverse)), np.inf)
+        if not chi2.min() < variance * _critical_value(1, KEPT_KNOT_LEVEL):
+            break
+        kept = np.delete(kept, chi2.argmin())
+    solution = np.zeros(len(design))
+    solution[kept] = coef
+    level, *coefs = np.split(solution, starts[:-1])
+    splines = tuple(bases[j].spline(j, own) for j, own in zip(pieces, coefs, strict=True))
+    fitted = solution @ design
+    return ScaleModel(float(level[0]), splines, (fitted.min(), fitted.max()))

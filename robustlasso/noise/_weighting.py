@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from robustlasso._frames import dense_columns
-from robustlasso._robust_stats import LEAST_CURVATURE, log_count
+from robustlasso._robust_stats import LEAST_CURVATURE, hausman_z, log_count, median, quantile
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.adaptive import relative_weights
 from robustlasso.losses import Loss
@@ -95,6 +95,32 @@ class WeightedRegression:
         leverage = np.einsum("ij,ij->i", X @ self.inverse, X) / self.counts.sum()
         leverage = np.minimum(leverage, MOST_LEVERAGE)
         return self.scale * fit.pseudo_residuals * leverage / (1.0 - leverage)
+
+    def gap_to_unweighted(self, fit: WeightedFit, loss: Loss) -> tuple[float, FloatArray]:
+        """Compare with the unweighted fit of the same covariates under `loss`, a Newton step away.
+
+        Returns the root mean square gap in the fitted values over their standard deviation, and
+        Hausman statistics for its uncorrelated components. Their standard errors are the unweighted
+        fit's.
+        """
+        X, weight = self.problem.X * self.scale[:, None], self.problem.weight
+        fitted = X @ fit.coef
+        _, scores, curvatures = loss._halves(self.problem.y * self.scale - fitted)
+        influence = X.T * (scores / max(weight @ curvatures, LEAST_CURVATURE))
+        gradient = influence @ weight
+        gap = gradient @ _inverse(X.T * weight @ X) @ gradient
+        variance = weight @ (fitted - weight @ fitted) ** 2
+        sizes, components = np.linalg.eigh(influence * weight @ influence.T)
+        components = components.T[sizes > _RIDGE * sizes[-1]]
+        z = hausman_z(components @ gradient, components @ influence, weight / self.counts.sum())
+        return float(np.sqrt(gap / variance)) if variance > 0 else np.inf, z
+
+    def skewness(self, fit: WeightedFit) -> float:
+        """Return the standardised residuals' skewness by their 5% and 95% quantiles: -1 to 1."""
+        residuals = self.problem.y - self.problem.X @ fit.coef
+        residuals -= median(residuals, self.counts)
+        upper, lower = (quantile(sign * residuals, self.counts, 0.95) for sign in (1, -1))
+        return (upper - lower) / ((upper + lower) or 1.0)
 
     def reselect(
         self, fit: WeightedFit, first: BoolArray, penalty_weights: FloatArray, n_false: float

@@ -1,7 +1,7 @@
 """A sparse covariance Σ of the coefficients, from the variance function v(x) = (1, x)'Σ(1, x).
 
 v is linear in products of covariates. A Lasso of the squared residuals on those products proposes
-entries of Σ, and quasi-likelihood ratio tests confirm them.
+entries of Σ, and quasi-likelihood ratio and score tests confirm them.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 from sklearn.exceptions import ConvergenceWarning
 
-from robustlasso._robust_stats import adaptive_threshold, log_count
+from robustlasso._robust_stats import adaptive_threshold, log_count, unequal_variance_z
 from robustlasso._runtime import warn
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.losses import Loss
@@ -106,9 +106,13 @@ class VarianceProblem:
     """
 
     products: Products
-    squares: FloatArray
+    residuals: FloatArray
     counts: FloatArray
     cap: float
+
+    @cached_property
+    def squares(self) -> FloatArray:
+        return self.residuals**2 + SMALLEST_SQUARE
 
     def loss(self, variances: FloatArray) -> float:
         ratios = self.squares / variances
@@ -120,6 +124,23 @@ class VarianceProblem:
         ratios = self.squares / variances
         curvature = np.average(ratios * (ratios < self.cap), weights=self.counts)
         return np.minimum(ratios, self.cap) - 1.0, max(float(curvature), LEAST_CURVATURE)
+
+    def score_statistic(self, null: FloatArray, alternative: FloatArray) -> float:
+        """Test the `null` variances against a move towards the `alternative`, on a χ² scale.
+
+        Under skewed errors, a capped square responds to an error in the fitted mean, which would
+        pass for a trend in the variance. So the part of the score that does so is taken out.
+        """
+        weight, limit = self.counts / self.counts.sum(), np.sqrt(self.cap)
+        standardized = self.residuals / np.sqrt(null)
+        inside = weight * (np.abs(standardized) < limit)
+        response = 2.0 * (inside @ standardized) / (inside.sum() or 1.0)
+        scores = self.scores(null)[0] - response * standardized.clip(-limit, limit)
+        scores -= weight @ scores
+        direction = np.log(alternative / null)
+        direction -= weight @ direction
+        covariance = (weight * scores) @ direction / (np.sqrt(weight @ direction**2) or 1.0)
+        return max(float(unequal_variance_z(covariance, scores, weight, self.counts)), 0.0) ** 2
 
     def fit(self, selected: BoolArray, accuracy: float = ROUGH) -> VarianceFit:
         """Fit the `selected` entries by Fisher scoring, inside a barrier that fades."""
@@ -174,7 +195,7 @@ def sparse_covariance(
     """Return the covariance in the user's origin and units."""
     size, unit = counts.sum(), np.average(residuals**2, weights=counts)
     cap = 1.0 + CAP * np.sqrt(size / log_count(size)) if robust else np.inf
-    problem = VarianceProblem(products, residuals**2 / unit + SMALLEST_SQUARE, counts, cap)
+    problem = VarianceProblem(products, residuals / np.sqrt(unit), counts, cap)
     selected = np.zeros((products.offset.size,) * 2, dtype=bool)
     selected[0, 0] = True
     fit = problem.fit(selected)
@@ -259,10 +280,15 @@ def _tested(
     entries: tuple[int, int | slice],
     limit: float,
 ) -> tuple[BoolArray, VarianceFit]:
-    """Set some entries to 0, unless the loss rises by over `limit` on the scale of a χ²."""
+    """Set some entries to 0, unless two tests both exceed `limit` on the scale of a χ².
+
+    The quasi-likelihood ratio alone rejects too often where a few large errors make up the
+    variance.
+    """
     fewer = selected.copy()
     fewer[entries] = fewer.T[entries] = False
     smaller, (scores, curvature) = problem.fit(fewer), problem.scores(fit.variances)
     dispersion = np.average(scores**2, weights=problem.counts) / curvature
     matters = 2.0 * (smaller.loss - fit.loss) > limit * dispersion
+    matters = matters and problem.score_statistic(smaller.variances, fit.variances) > limit
     return (selected, fit) if matters else (fewer, smaller)

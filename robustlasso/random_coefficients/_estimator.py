@@ -44,7 +44,7 @@ class RandomCoefficientLasso(SparseRegressor):
 
     1. :class:`AdaptiveRobustLassoCV` estimates the means.
     2. A Lasso of the squared residuals on the products, with weights 1 / v², proposes entries of
-       Σ, and quasi-likelihood ratio tests confirm them. This is repeated with the new v.
+       Σ, and quasi-likelihood ratio and score tests confirm them. This is repeated with the new v.
     3. Those entries are refitted without penalty, among positive semi-definite matrices.
 
     Which slopes vary and covary depends neither on the covariates' units nor on their origin. The
