@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
@@ -13,7 +14,7 @@ from sklearn.frozen import FrozenEstimator
 from robustlasso import _validation as check
 from robustlasso._frames import listing, variable_index, with_note
 from robustlasso._runtime import warn
-from robustlasso._typing import MatrixLike, Seed
+from robustlasso._typing import FloatArray, MatrixLike, Seed
 from robustlasso.adaptive import EMPTY_PILOT, check_pilot_target
 from robustlasso.cv._calibrate import Calibration
 from robustlasso.cv._concave import PILOT_PENALTY, select_on_all_rows
@@ -35,6 +36,7 @@ from robustlasso.cv._tuning import Settings, Tuning
 from robustlasso.cv._variance import NOISES, Noise, learn_noise
 from robustlasso.exceptions import EmptyPilotWarning
 from robustlasso.noise._intervals import NoiseMethods
+from robustlasso.solver._problem import Problem
 
 FELL_BACK = (
     "The fit fell back to its pilot, the Lasso, which predicts better than any short list. These "
@@ -274,6 +276,15 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
             refit=check.check_flag("refit", self.refit),
             fallback=check.check_flag("fallback", self.fallback),
         )
+
+    def _penalty_weights(self, problem: Problem) -> FloatArray:
+        """A covariate that the user has excluded from the pilot cannot come back later."""
+        weights, of_pilot = (
+            super()._penalty_weights(problem),
+            getattr(self.pilot, "penalty_weights", None),
+        )
+        excluded = check.check_penalty_weights(of_pilot, weights.size, problem.names) == np.inf
+        return np.where(excluded & (weights > 0), np.inf, weights)
 
     def _store_result(self, result: AdaptiveFit) -> None:
         selection, estimate = result.selection, result.estimate

@@ -11,7 +11,7 @@ from sklearn.utils.metadata_routing import UNUSED
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
 from robustlasso._runtime import fit_bar, warn
-from robustlasso._typing import MatrixLike, Seed
+from robustlasso._typing import FloatArray, MatrixLike, Seed
 from robustlasso.cv._calibrate import Calibration, calibrate
 from robustlasso.cv._concave import tune_concave
 from robustlasso.cv._folds import (
@@ -24,11 +24,11 @@ from robustlasso.cv._folds import (
 )
 from robustlasso.cv._one_step import InexactStep
 from robustlasso.cv._outliers import ISOLATED_SHARE
-from robustlasso.cv._search import STILL_FALLING, Search
+from robustlasso.cv._search import FARTHEST, STILL_FALLING, Search
 from robustlasso.cv._tuning import RULES, Settings, Tuning, tune_lasso
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._penalty import LASSO, Penalty
-from robustlasso.solver._problem import RegularizationPath
+from robustlasso.solver._problem import Problem, RegularizationPath
 
 
 class TunedRegressor(SparseRegressor):
@@ -67,6 +67,9 @@ class TunedRegressor(SparseRegressor):
     def _settings(self) -> Settings:
         return Settings.of(self)
 
+    def _penalty_weights(self, problem: Problem) -> FloatArray:
+        return check.check_penalty_weights(self.penalty_weights, problem.X.shape[1], problem.names)
+
     def _fit(self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any, params: Any) -> Self:
         """Check everything, tune, and warn. If the short cut proves inexact, tune again without."""
         settings, for_splitter = self._settings(), split_params(self, groups, params)
@@ -86,8 +89,7 @@ class TunedRegressor(SparseRegressor):
     ) -> Callable[..., Calibration]:
         """Check the data and split them, once. Return the first stage, ready to be run."""
         problem = self._prepare(X, y, sample_weight, **for_splitter)
-        n_columns = problem.X.shape[1]
-        weights = check.check_penalty_weights(self.penalty_weights, n_columns, problem.names)
+        weights = self._penalty_weights(problem)
         splits = make_splits(self.cv, problem, random_state=self.random_state, **for_splitter)
         unit = count_unit(problem.row_weight, self.weight_kind)
         return partial(calibrate, problem, weights, splits, settings, unit, self.n_jobs)
@@ -141,6 +143,8 @@ class TunedRegressor(SparseRegressor):
             return self.lams is not None and bool(self.coef_.any())
         if self.lams is not None:
             return self.lam_ > 0
+        if self.lam_ * FARTHEST < self.cv_results_["lam"].max():  # the fit is as good as exact
+            return False
         errors = self.cv_results_["mean_error"]
         return bool(errors[self.best_index_] < STILL_FALLING * errors[self.best_index_ - 1])
 

@@ -26,7 +26,7 @@ PATIENCE, CLEARLY = 3, 2.0
 FLAT = 0.003  # a share of the error, or of its fall so far, since a ridge's curve also starts flat
 STILL_FALLING = 0.99  # an error below this share of the last one may fall further
 
-_FARTHEST = 1e7  # below a grid's usual end, where the penalty is lost in rounding
+FARTHEST = 1e7  # below a grid's usual end, where the penalty is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ class Search:
         of_folds = self.folds.map(lambda _, fitter: fitter.largest_lam(), fitters)
         largest = HEADROOM * max(whole.largest_lam(), *of_folds) or 1.0
         usual_end = largest * grid.ratio ** (grid.count - 1)
-        return whole.trusted(largest * grid.extended(_FARTHEST).fractions), usual_end
+        return whole.trusted(largest * grid.extended(FARTHEST).fractions), usual_end
 
     @cached_property
     def _sizes(self) -> tuple[float, float, float]:

@@ -38,7 +38,7 @@ STABLE_SHARE = 0.75  # a selection is stable if this share of the folds repeat i
 CLEAR_CUT = 4.0  # times its price, that each covariate is worth: twice the critical value of z
 # In standard errors of the difference from the pilot's held-out error: by how much a clear-cut list
 # may lose, and by how much any other must win.
-BENEFIT_OF_DOUBT, CLEARLY_BETTER = 2.0, 1.0
+BENEFIT_OF_DOUBT, CLEARLY_BETTER = 2.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -146,9 +146,11 @@ def select(search: Search, settings: Settings, pilot: Pilot) -> Selection:
         # With so much data the robustness hardly changes the selection, and a refit picks its own.
         settings = replace(settings, robustness=np.array([pilot.source.robustness]))
     # A refit needs only the support of this fit; but if that is empty, the fit is the result.
-    rough = replace(settings, tol=search.accuracy.tol) if refit else settings
+    # A pilot from another library has no certificate of its own, and borrows this fit's.
+    is_rough = refit and not np.isnan(pilot.fit.kkt_violations[0])
+    rough = replace(settings, tol=search.accuracy.tol) if is_rough else settings
     tuning = tune(adaptive, rough, ADAPTIVE_GRID)
-    if refit and not tuning.fit.coefs.any():
+    if is_rough and not tuning.fit.coefs.any():
         tuning = replace(tuning, fit=final_fit(adaptive, settings, tuning.lam, tuning.robustness))
 
     def widened(fold: Fold, fit: Candidates) -> Candidates:
@@ -167,10 +169,12 @@ def short_list(search: Search, settings: Settings, selection: Selection) -> Shor
     and gives way to the best that the criterion can find.
     """
     folds, pilot, support, strength = search.folds, selection.pilot, selection.support, np.inf
+    if not pilot.fit.coefs.any():
+        return ShortList(support, beats_pilot=True)
     may_search = settings.may_reselect and settings.refit
     if may_search:
         support, strength = confirmed(search, support)
-    if pilot.on_all_rows or not pilot.fit.coefs.any():
+    if pilot.on_all_rows:
         return ShortList(support, beats_pilot=True)
     errors, to_beat = selection.tuning.errors, search.target.errors(folds.pooled(pilot.fold_fits))
     votes = np.mean([fit.coefs[0, support] != 0 for fit in selection.fold_fits], axis=0)

@@ -164,8 +164,10 @@ def weigh(
     rescaled = replace(search, target=replace(search.target, scales=scales))
     if _variance_ratio(folds, noise, rescaled.target) > WORTHWHILE:
         return None
-    whole, regression, fit = _alternate(rescaled, settings, folds.whole, noise.whole, first)
-    if not (whole.scale_model.splines and _agrees_with_unweighted(search, regression, fit)):
+    whole, regression = _alternate(rescaled, settings, folds.whole, noise.whole, first)
+    if not (
+        whole.scale_model.splines and _agrees_with_unweighted(search, rescaled.target, regression)
+    ):
         return None
 
     def alternated(fold: Fold, model: FoldModel, start: Candidates) -> FoldModel:
@@ -187,7 +189,7 @@ def weigh(
 
 def _alternate(
     search: Search, settings: Settings, fold: Fold, model: FoldModel, first: BoolArray
-) -> tuple[FoldModel, WeightedRegression, WeightedFit]:
+) -> tuple[FoldModel, WeightedRegression]:
     """Estimate the scale, the fit and its support in turn, starting from the `first` selection.
 
     A better fit lets quieter observations show. An expectile's scale stays as `model` has it.
@@ -214,20 +216,24 @@ def _alternate(
                 regression, fit = fitted(selected)
         (coef, intercept), optimism = regression.in_source(fit), regression.optimism(fit)
         model = replace(model, coef=coef, intercept=intercept)
-    return model, regression, fit
+    return model, regression
 
 
 def _agrees_with_unweighted(
-    search: Search, regression: WeightedRegression, fit: WeightedFit
+    search: Search, rescaled: Target, regression: WeightedRegression
 ) -> bool:
-    """Return whether the weights leave the target where the unweighted fit has it.
+    """Return whether the weights leave the mean where the unweighted fit has it.
 
     They estimate something else if the mean is not linear, or if the errors differ in more than
     scale. A Hausman test looks for that, but where the data are noisy, large gaps pass it. Such a
     gap has a systematic part as far as the errors are skewed, as they are when many responses are
-    zero. So the gap, times the skewness, must also be negligible beside the fitted signal.
+    zero. So the gap, times the skewness, must also be negligible beside the fitted signal. An
+    expectile rests on the same model, which is checked where the data say most: at the mean.
     """
-    gap, z = regression.gap_to_unweighted(fit, search.target.reference)
+    weighted, plain = (replace(target, expectile=0.5) for target in (rescaled, search.target))
+    loss = weighted.loss_at(WEIGHTED_ROBUSTNESS)
+    fit = regression.solve(loss, weighted.intercept_shift, search.accuracy)
+    gap, z = regression.gap_to_unweighted(fit, plain.reference)
     differs = z @ z > max(BIAS_OUTWEIGHS * z.size, chdtri(max(z.size, 1), HAUSMAN_LEVEL))
     return not differs and gap < np.inf and gap * abs(regression.skewness(fit)) <= NEGLIGIBLE_GAP
 

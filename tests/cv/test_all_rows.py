@@ -67,6 +67,11 @@ def test_the_users_own_folds_rule_or_grid_are_obeyed(options, groups):
     assert not model.chosen_on_all_rows_
 
 
+@pytest.mark.parametrize("options", [{"rule": "paired_se"}, {"rule": "min"}, {"lams": [4.0, 1.0]}])
+def test_so_are_the_defaults_rule_and_grid(options):
+    assert AdaptiveRobustLassoCV(**options).fit(DATA.X, DATA.y).pilot_.penalty == "l1"
+
+
 def test_so_are_the_defaults_groups():
     model = AdaptiveRobustLassoCV().fit(DATA.X, DATA.y, groups=np.arange(60) // 2)
     assert model.pilot_.penalty == "l1"

@@ -13,10 +13,11 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, PredefinedSplit
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
+from robustlasso.compendium.beyond.populations import population
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search
-from robustlasso.cv._selection import Estimate, given_pilot, select
+from robustlasso.cv._selection import Estimate, ShortList, given_pilot, select
 from robustlasso.cv._tuning import Settings
 from robustlasso.cv._variance import model_scale, weigh
 from robustlasso.datasets import RegressionDesign
@@ -90,7 +91,9 @@ def test_rounding_errors_are_not_taken_for_noise():
 def test_constant_leaves_the_stage_out_and_no_refit_leaves_out_the_weights():
     fit = AdaptiveRobustLassoCV(noise="constant").fit(X, y)
     assert fit.scale_summary().empty and not fit.used_weights_
-    assert np.ptp(np.diff(fit.predict_interval(X))) < 1e-12
+    assert np.ptp(fit.predict_scale(X)) == 0
+    lengths = np.diff(fit.predict_interval(X))
+    assert lengths.max() < 1.1 * lengths.min()  # only the folds' fits differ
     unrefitted = AdaptiveRobustLassoCV(refit=False).fit(X, y)
     assert list(unrefitted.scale_summary().index) == ["x9"] and not unrefitted.used_weights_
 
@@ -149,8 +152,11 @@ def stages(response):
         search, settings, given_pilot(search, RobustLasso(0.2, robustness=0.5), None)
     )
     noise = model_scale(folds, selection.fold_fits)
+    listed = ShortList(selection.support, beats_pilot=True)
     rival = Estimate("adaptive", selection.tuning.fit, selection.fold_fits)
-    return noise, weigh(search, replace(settings, lams=None), selection, rival, noise)
+    return noise, weigh(
+        search, replace(settings, may_reselect=True), selection, listed, rival, noise
+    )
 
 
 @pytest.mark.parametrize("stage", [0, 1], ids=["scale", "weights"])
@@ -266,3 +272,17 @@ def test_bad_requests_are_explained():
     del fit._noise_
     with pytest.raises(NotFittedError, match="Fit it again"):
         fit.predict_scale(X)
+
+
+@pytest.mark.filterwarnings("ignore::robustlasso.exceptions.EmptyPilotWarning")
+@pytest.mark.parametrize(("name", "n"), [("fair", 1000), ("pension", 1000), ("affairs", 200)])
+def test_weights_leave_the_mean_of_real_responses_alone(real_data, name, n):
+    if name != "fair":
+        real_data(name)  # skips if the table is not here
+    whole, scores = population(name), []
+    for rng in map(np.random.default_rng, range(15)):
+        sample = whole.sample(n, rng)
+        fits = [AdaptiveRobustLassoCV(noise=noise).fit(*sample) for noise in ("auto", "constant")]
+        scores.append([list(whole.score(fit).values()) for fit in fits])
+    excess, mean = np.divide(*np.mean(scores, axis=0))
+    assert excess <= 1.05 and mean == pytest.approx(1, abs=0.015)

@@ -17,7 +17,7 @@ from robustlasso.cv._folds import Folds
 from robustlasso.cv._refit import _precision
 from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search, Surface
-from robustlasso.cv._selection import Pilot, fall_back, given_pilot, lasso_pilot, select
+from robustlasso.cv._selection import Pilot, fall_back, given_pilot, lasso_pilot, select, short_list
 from robustlasso.cv._tuning import Settings, choose, tune_lasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.losses import Loss
@@ -104,37 +104,40 @@ def test_paired_se_takes_the_fewest_columns_and_then_the_lowest_error():
     )
 
 
-def test_paired_se_is_the_default_of_the_adaptive_estimator():
+def test_paired_se_selects_fewer_than_the_lowest_error():
     design, sizes = RegressionDesign(N, np.r_[3.0, 2.0 / np.arange(1, 30)]), []
     for data in map(design.sample, range(4)):
-        fits = [
-            AdaptiveRobustLassoCV(fallback=False, **rule).fit(data.X, data.y)
-            for rule in ({}, {"rule": "paired_se"}, {"rule": "min"})
-        ]
-        assert_array_equal(fits[0].coef_, fits[1].coef_)
-        sizes.append([fit.get_support().sum() for fit in fits[1:]])
+        models = [AdaptiveRobustLassoCV(fallback=False, rule=rule) for rule in ("paired_se", "min")]
+        sizes.append([model.fit(data.X, data.y).get_support().sum() for model in models])
     paired, lowest = np.sum(sizes, axis=0)
     assert paired < lowest
 
 
 @pytest.mark.parametrize(
-    ("repeats", "excess", "falls_back"),
-    [(4, 0.9, False), (4, 1.1, True), (3, 0.9, True), (3, -0.9, True), (3, -1.1, False)],
+    ("repeats", "strength", "excess", "falls_back"),
+    [
+        (4, 4.1, 1.9, False),
+        (4, 4.1, 2.1, True),
+        (3, 4.1, -0.9, True),
+        (4, 3.9, -0.9, True),
+        (3, 3.9, -1.1, False),
+    ],
 )
-def test_the_fallback_asks_more_of_a_selection_that_the_folds_do_not_repeat(
-    repeats, excess, falls_back
+def test_only_a_clear_cut_list_gets_the_benefit_of_the_doubt(
+    repeats, strength, excess, falls_back, monkeypatch
 ):
-    search, settings = search_of(X, y), Settings.of(RobustLassoCV())
+    monkeypatch.setattr("robustlasso.cv._selection.confirmed", lambda _, own: (own, strength))
+    search, settings = search_of(X, y), AdaptiveRobustLassoCV()._settings()
     pilot = lasso_pilot(search, settings)
     selection = select(search, settings, pilot)
-    same, other = (Candidates(selection.tuning.fit.coefs + k, None, None) for k in (0, 1))
+    same, other = (Candidates(k * selection.tuning.fit.coefs, None, None) for k in (1, 0))
     errors = search.target.errors(search.folds.pooled(pilot.fold_fits)) + excess + NOISE
     staged = replace(
         selection,
         tuning=replace(selection.tuning, errors=errors),
         fold_fits=[same] * repeats + [other] * (5 - repeats),
     )
-    estimate = fall_back(search, settings, staged)
+    estimate = fall_back(search, settings, staged, short_list(search, settings, staged))
     assert estimate.kind == ("lasso" if falls_back else "adaptive")
     if falls_back:
         assert_array_equal(estimate.fit.coefs, pilot.fit.coefs)

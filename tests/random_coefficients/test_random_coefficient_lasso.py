@@ -207,3 +207,13 @@ def test_too_many_products_are_refused_before_anything_is_fitted(shape, message)
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         RandomCoefficientLasso(**options).fit(*sample(n=50))
+
+
+@pytest.mark.parametrize(("share", "noise"), [(0.1, 0.0), (0.02, 0.2)])
+def test_rare_large_errors_are_not_taken_for_random_slopes(share, noise):
+    alarms = 0
+    for rng in map(np.random.default_rng, range(40)):
+        X, claims = rng.normal(size=(400, 5)), (rng.random(400) < share) * rng.exponential(5, 400)
+        y = X[:, 0] + claims + noise * rng.normal(size=400)
+        alarms += RandomCoefficientLasso().fit(X, y).random_.any()
+    assert alarms <= 5  # at the stated 5%, more happen once in seventy times

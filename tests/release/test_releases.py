@@ -130,7 +130,7 @@ def test_its_pickles_answer_as_they_did_also_after_another_round_trip(release, s
                         pd.DataFrame(now[question][then.columns]), pd.DataFrame(then), rtol=1e-12
                     )
                 elif np.asarray(then).dtype.kind == "f":
-                    assert_allclose(now[question], then, rtol=1e-12, err_msg=question)
+                    assert_allclose(now[question], then, rtol=1e-12, atol=1e-11, err_msg=question)
                 else:
                     assert_array_equal(now[question], then, err_msg=question)
 

@@ -41,23 +41,27 @@ SOURCES = {
     "DEFAULT_FOLDS": "scikit-learn's meaning of cv=None",
     "MEAN": "a code for the fitted mean",
     "TIE": "rounding error",
+    "FARTHEST": "rounding error",
 }
 # Where half and double make no sense, or leaving a step out says more.
 _ALTERNATIVES: dict[str, list[Any]] = {
     "CROWDED": [0.125, np.inf],
     "FALSE_ENTRIES": [(0.001,), (0.5, 0.001), (0.5, 0.5, 0.01)],
-    "FEWEST_FOR_TAIL_INDEX": [np.inf],
     "HEADROOM": [1.0, 1.5],
     "LARGEST": [0.25, 0.75],
     "MIXES": [np.array([1.0, 0.03]), np.array([1.0, 0.3, 0.03])],
     "MOST_LEVERAGE": [0.0, 0.5],
     "NEAR_ENOUGH": [1.25, 3.0],
+    "OBSERVATIONS_PER_MULTIPLE": [1e-9, np.inf],
     "PIECES": [(1, 2), (1, 2, 4, 8)],
     "REFIT_MULTIPLES": [np.empty(0), np.ones(1), np.array([1.0, 4.0])],
     "ROBUSTNESS_MULTIPLES": [np.empty(0), np.ones(1)],
+    "SMALLEST_THRESHOLD": [0.0, 6.0],
+    "SUPPORT": [-np.inf, 2.0],
+    "TRUST_RADIUS": [0.25, np.inf],
+    "WORSE": [1.0, 1e9],
     "SATURATION": [0.5, 1.0],
     "SCALE_STEP": [1.05, 1.5],
-    "SHARPER": [1.0, np.inf],
     "STABLE_SHARE": [0.5, 1.0],
     "STILL_FALLING": [0.9, 0.999],
     "WORTHWHILE": [0.5, np.inf],
@@ -114,6 +118,12 @@ def _panel() -> list[tuple[str, str, Case]]:
         (adaptive, "crowded", crowded),
         (unweighted, "table 2, unweighted", paper["table 2"]),
         (mcp, "crowded, MCP", crowded),
+        (mcp, "mixed signs, MCP", replace(others["mixed signs, t"], n_samples=100)),
+        (
+            adaptive,
+            "cancelling",
+            RegressionDesign(400, np.pad([30.0, -30.0], (0, 8)), "t", covariance=0.995),
+        ),
         (net, "correlated, net", replace(others["correlated, t"], n_samples=100)),
     ]
     real = [(adaptive, name, n) for name in NAMES for n in (200, 1000)]
