@@ -118,10 +118,10 @@ def holds_times(array: Any) -> bool:
     return any(isinstance(value, (*_TIMES, np.datetime64, np.timedelta64)) for value in array.flat)
 
 
-def listing(items: list[Any]) -> str:
+def listing(items: list[Any], most: int = 5) -> str:
     """Return the first few items, for a message."""
-    shown = ", ".join(map(repr, items[:5])) or "none"
-    return shown if len(items) <= 5 else f"{shown} and {len(items) - 5} more"
+    shown = ", ".join(map(repr, items[:most])) or "none"
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
 def _wrapped(X: MatrixLike) -> Any:

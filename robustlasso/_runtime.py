@@ -19,6 +19,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
+from joblib.parallel import get_active_backend
+from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 Part = TypeVar("Part")
@@ -118,12 +120,21 @@ def convergence_bar() -> Any:
     return _bar(desc="Converging", total=1, bar_format=CONVERGENCE_FORMAT, delay=FIT_DELAY)
 
 
-def collect(description: str, total: int, parts: Iterable[Part]) -> list[Part]:
-    """Return the parts of a fit, counting them as they come. A single one may show its own bar."""
-    if total == 1:
+def map_with_joblib(
+    description: str, function: Callable[[Any], Part], items: Any, n_jobs: int | None
+) -> list[Part]:
+    """Return the parts of a fit, counting them as they come. A single one may show its own bar.
+
+    Threads are preferred. They also stand in for joblib's multiprocessing backend, which can
+    neither yield results as they come nor pickle a local function.
+    """
+    require = None if get_active_backend()[0].supports_return_generator else "sharedmem"
+    parallel = Parallel(n_jobs, prefer="threads", require=require, return_as="generator")
+    parts = parallel(map(delayed(function), items))
+    if len(items) == 1:
         return list(parts)
     done = []
-    with fit_bar(description, total) as bar:
+    with fit_bar(description, len(items)) as bar:
         for part in parts:
             done.append(part)
             bar.update()

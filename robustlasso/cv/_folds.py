@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 from sklearn import get_config
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
@@ -20,6 +21,7 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
+from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso._frames import listing
 from robustlasso._robust_stats import kish_size, log_count, standard_error
@@ -204,8 +206,7 @@ def make_splits(
 ) -> list[Split]:
     """Return training and held-out observations. A number of folds ignores rows of weight 0."""
     n = problem.y.size
-    if groups is not None:
-        _check_groups(groups, problem)
+    group_codes(groups, n, np.flatnonzero(problem.weight))
     cv = DEFAULT_FOLDS if cv is None else cv
     if not isinstance(cv, Integral):
         splitter = check_cv(cv)
@@ -259,15 +260,29 @@ def split_params(estimator: Any, groups: Any, params: dict[str, Any]) -> dict[st
     return {"groups": groups, **routed.splitter.split}
 
 
-def _check_groups(groups: Any, problem: Problem) -> None:
-    n = problem.y.size
+def group_codes(groups: Any, n: int, used: IntArray | None = None) -> IntArray | None:
+    """Number the groups from 0, in sorted order. Each of the rows that are `used` needs one."""
+    if groups is None:
+        return None
     if np.shape(groups) != (n,):
         raise ValueError(f"groups has shape {np.shape(groups)}. Give one for each of {n} rows.")
-    missing = np.flatnonzero(pd.isna(np.asarray(groups)) & (problem.weight > 0)).tolist()
-    if missing:
+    used, codes = (
+        np.arange(n) if used is None else used,
+        pd.factorize(np.asarray(groups), sort=True)[0],
+    )
+    if missing := used[codes[used] < 0].tolist():
         raise ValueError(
             f"groups is missing in rows {listing(missing)}. Give them a group, or drop them."
         )
+    return codes
+
+
+def groups_for(estimator: Any, groups: Any) -> dict[str, Any]:
+    """Return `groups` as an argument of an inner estimator's ``fit``, if that takes them."""
+    if groups is None or isinstance(estimator, FrozenEstimator) or not hasattr(estimator, "fit"):
+        return {}
+    routed = get_config()["enable_metadata_routing"] and requests_groups(estimator)
+    return {"groups": groups} if routed or has_fit_parameter(estimator, "groups") else {}
 
 
 def _require_rows(n_rows: int, n_folds: int) -> None:

@@ -10,14 +10,13 @@ import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
-from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso._frames import labelled
 from robustlasso._typing import BoolArray, FloatArray
 from robustlasso._validation import check_penalty_weights
 from robustlasso.adaptive import adaptive_weights, fit_pilot
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
-from robustlasso.cv._folds import Fold, requests_groups
+from robustlasso.cv._folds import Fold, groups_for
 from robustlasso.cv._search import LamGrid, Search
 from robustlasso.cv._stepwise import best_subset, confirmed
 from robustlasso.cv._tuning import (
@@ -108,7 +107,7 @@ def given_pilot(search: Search, estimator: BaseEstimator, groups: Any) -> Pilot:
     estimator, obeys_weights = _with_weights(estimator, search.folds.whole)
     excluded = search.folds.whole.penalty_weights == np.inf
     config = get_config()  # scikit-learn keeps it for each thread, and the folds may run in others
-    grouped = groups is not None and _takes_groups(estimator)
+    grouped = groups_for(estimator, groups)
 
     def fitted(fold: Fold) -> BaseEstimator:
         problem = fold.problem
@@ -216,12 +215,6 @@ def _with_weights(estimator: BaseEstimator, whole: Fold) -> tuple[BaseEstimator,
     own = check_penalty_weights(estimator.penalty_weights, weights.size, whole.problem.names)
     product = np.where((weights > 0) & (weights < np.inf), own, 1.0) * weights
     return clone(estimator).set_params(penalty_weights=product), True
-
-
-def _takes_groups(estimator: BaseEstimator) -> bool:
-    if hasattr(estimator, "fit") and has_fit_parameter(estimator, "groups"):
-        return True
-    return get_config()["enable_metadata_routing"] and requests_groups(estimator)
 
 
 def _fit_of(estimator: Any) -> RegularizationPath:

@@ -217,9 +217,20 @@ CATALOGUE = {
         lambda r: from_columns(r["Affairs"], "affairs"),
         "How often married people had extramarital affairs in the past year. From Fair (1978).",
     ),
+    "guns": Dataset(
+        CranFile(
+            "AER",
+            "1.2-15",
+            "Guns.rda",
+            "45fd9f182026ff2e7fc56a137b44310c49214efe028fd82221dd59fa840472b9",
+        ),
+        lambda r: from_columns(r["Guns"], "violent", ["murder", "robbery"]),
+        "The rate of violent crime in the US states and the District of Columbia from 1977 to "
+        "1999, and their laws on carrying guns. From Ayres and Donohue (2003).",
+    ),
 }
-# The data sets on which the book compares predictions. The others serve as populations.
-DATASET_NAMES = tuple(name for name in CATALOGUE if name not in ("pension", "affairs"))
+# The data sets on which the book compares predictions. The others are populations, or a panel.
+DATASET_NAMES = tuple(name for name in CATALOGUE if name not in ("pension", "affairs", "guns"))
 
 
 @overload
@@ -253,6 +264,7 @@ def load_dataset(
     wheat      Grain yield           599    1279    CIMMYT
     pension    Net financial assets  9915   10      Chernozhukov and Hansen (2004)
     affairs    Number of affairs     601    8       Fair (1978)
+    guns       Rate of violent crime 1173   80      Ayres and Donohue (2003)
     ========== ===================== ====== ======= ==================================
 
     The file is taken from `path`, else from the folder named by the environment variable

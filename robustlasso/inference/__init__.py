@@ -1,7 +1,12 @@
 """How sure is a fit? Intervals for its slopes, and the stability of its selection."""
 
 from robustlasso._compat import publish
-from robustlasso.inference._debiased import DebiasedRobustLasso, UnidentifiedSlopeWarning
+from robustlasso.inference._debiased import (
+    AssumptionWarning,
+    DebiasedRobustLasso,
+    FewClustersWarning,
+    UnidentifiedSlopeWarning,
+)
 from robustlasso.inference._stability import (
     StabilitySelector,
     VacuousBoundWarning,
@@ -9,7 +14,9 @@ from robustlasso.inference._stability import (
 )
 
 __all__ = [
+    "AssumptionWarning",
     "DebiasedRobustLasso",
+    "FewClustersWarning",
     "StabilitySelector",
     "UnidentifiedSlopeWarning",
     "VacuousBoundWarning",

@@ -1,57 +1,62 @@
 """Estimates, intervals and p-values for the slopes of the mean, also when p > n."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
 from robustlasso._frames import (
     chosen_columns,
     column_labels,
-    dense_columns,
     labelled,
     listing,
     record_columns,
     variable_index,
 )
 from robustlasso._robust_stats import kish_size, log_count
-from robustlasso._runtime import collect, warn
+from robustlasso._runtime import map_with_joblib, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.adaptive import allowing_empty_fits, check_pilot_target, fit_pilot
 from robustlasso.cv import AdaptiveRobustLassoCV
-from robustlasso.inference._sandwich import FEWEST_ROWS, Refit, Scores, Span, choose_scores
-from robustlasso.losses import Loss
+from robustlasso.cv._folds import DEFAULT_FOLDS, group_codes, groups_for
+from robustlasso.inference._nodewise import (
+    LARGEST_DENSE,
+    ROWS_PER_SELECTED,
+    dependent,
+    neighbours,
+    standardized,
+    strongest,
+)
+from robustlasso.inference._one_step import Refit, Span, contradiction, robust_refit
+from robustlasso.inference._results import ASSUMPTIONS, InferenceResults, statement
+from robustlasso.inference._sandwich import Sandwich
 from robustlasso.solver._problem import Problem
-from robustlasso.solver._solver import Solver
 
 # All covariates are adjusted for if that widens intervals by at most 15%, or they are a handful.
 ROWS_PER_COLUMN, HANDFUL = 4, 20
-LARGEST_DENSE = 50_000_000  # entries; adjusting for all covariates takes several copies of X
-ROWS_PER_SELECTED = 3  # for the pilot and for the neighbours, which leaves a third for the noise
 # Where the nodewise Lasso leaves less of a covariate's variance, the pilot often mistakes the
 # covariate for its neighbours, and what their shrunken slopes leave behind biases the estimate.
 LEAST_LEFT = 0.5
-EXACT_FIT = 1e-12  # of the size of y: rounding errors must not pass for findings
 LEAST_ROWS = 5  # one for each of the pilot's folds
-
-# Any covariate near the residuals would serve, so neither the fits nor their scale need many
-# digits.
-TOLERANCE, MAX_ITER, SETTLED, MOST_ROUNDS = 1e-4, 1000, 0.98, 50
-EXPLAINED = 1e-4  # a residual this small, in standard deviations, leaves nothing to select for
+FEW_CLUSTERS = 10
 
 
 class UnidentifiedSlopeWarning(UserWarning):
     """Some covariates are constant or collinear, so the data say nothing of their own slopes."""
 
 
-class DebiasedRobustLasso(BaseEstimator):
+class AssumptionWarning(UserWarning):
+    """The data plainly contradict what ``errors`` claims, so the intervals may miss the mean's."""
+
+
+class FewClustersWarning(UserWarning):
+    """There are too few clusters to estimate a variance well."""
+
+
+class DebiasedRobustLasso(InferenceResults):
     r"""Confidence intervals and p-values for the slopes of the mean, also when p > n.
 
     A pilot selects covariates, which are refitted without penalty and leave residuals :math:`r_i`.
@@ -64,9 +69,9 @@ class DebiasedRobustLasso(BaseEstimator):
     Here :math:`z_j` is what remains of covariate j after a regression, with weights :math:`\psi'`,
     on the pilot's covariates and on those that a nodewise Lasso selects for it. If they explain
     under half of its variance, and the pilot selects neither it nor them, their slopes keep the
-    Lasso's shrinkage, which narrows the interval. The score :math:`\psi` is the pseudo-Huber loss's
-    where that is safe, and else :math:`\psi(r) = r`. Standard errors are sandwiches corrected for
-    leverage, so the errors may differ in variance.
+    Lasso's shrinkage, which narrows the interval. The score is the mean's, :math:`\psi(r) = r`,
+    unless `errors` allows a robust one. With many observations to a covariate, the default is
+    therefore least squares. Standard errors are sandwiches, so the errors may differ in variance.
 
     Parameters
     ----------
@@ -75,10 +80,14 @@ class DebiasedRobustLasso(BaseEstimator):
     columns : list of names or positions, or a boolean mask, default=None
         The covariates to report on, chosen before seeing y; by default all. The others are still
         adjusted for, and get NaN. Whole numbers are positions, unless X has them as labels.
+    errors : {"any", "symmetric", "identical"}, default="any"
+        What you know of the errors. If they are symmetric about 0, or identical in law for every
+        observation, the pseudo-Huber score has the same slopes as the mean's. It is then used if it
+        is more precise, as under heavy tails. If the data plainly contradict the claim, there is an
+        :class:`~robustlasso.inference.AssumptionWarning`; its absence does not confirm the claim.
     robustness : float, default=None
-        The :math:`\alpha` of the score, in the units of 1 / y. By default it is scaled to the
-        residuals, and the mean's score takes over as the Notes say. A number is used for every
-        covariate without that safeguard; 0 gives the mean's score.
+        The :math:`\alpha` of the score, in the units of 1 / y, in place of the one that `errors`
+        chooses. 0 is the mean's score. Any other needs symmetric or identical errors.
     pilot : estimator, default=None
         A sparse linear model, of whose covariates at most the n / 3 strongest are kept. The default
         is ``AdaptiveRobustLassoCV(noise="constant", fallback=False)``.
@@ -105,9 +114,11 @@ class DebiasedRobustLasso(BaseEstimator):
     robustness_ : ndarray of shape (n_features,)
         The :math:`\alpha` of each covariate's score; 0 for the mean's.
     notes_ : ndarray of str, of shape (n_features,)
-        ``"constant"``, ``"collinear"`` and ``"not requested"`` explain a NaN. ``"few rows"`` marks
-        a slope that rests on five observations or fewer, whose interval assumes that their errors
-        are about normal.
+        ``"constant"``, ``"collinear"`` and ``"not requested"`` explain a slope of NaN. A slope has
+        no p-value if the few observations that it rests on all have the same response (``"no
+        variation"``), and no interval either if it rests on ``"one cluster"``, as a cluster's own
+        dummy does. ``"few rows"`` and ``"few clusters"`` mark one that rests on five or fewer,
+        whose interval assumes that their errors are about normal.
     pilot_ : estimator
         The fitted pilot. Its ``wild_rows_``, if it has any, are left out here too.
 
@@ -118,15 +129,21 @@ class DebiasedRobustLasso(BaseEstimator):
 
     Notes
     -----
-    A robust score misses the mean's slope if the errors are skewed and their variance moves with
-    the covariate. So the mean's score is used for a covariate that moves the size of the residuals,
-    whose two estimates differ beyond chance, or that rests on few observations. It is used for all
-    covariates if the residuals are skewed and their size has a trend in any covariate or in the
-    fit, or if the robust score is no more precise. A change of variance that is too slight to
-    detect can still lower the coverage.
+    The slopes are those of the best linear approximation to the mean. The intervals are
+    approximate. Unless all covariates are adjusted for, they assume that few covariates matter.
 
-    The intervals are approximate, and assume independent observations and a linear mean. Unless all
-    covariates are adjusted for, they also assume that few covariates matter.
+    Standard errors are HC2, and with ``groups`` CR2. A few residuals can all be small by chance, as
+    in a group without events. So a slope that rests on fewer than ten differing responses gets at
+    least the variance that all residuals together imply. Without ``groups``, one whose variance is
+    as uncertain because of heavy tails gets at least half of that.
+
+    The degrees of freedom are the effective number of observations, but at most
+    :math:`1/\gamma^2` for an estimate of skewness :math:`\gamma`. With ``groups`` they are Bell
+    and McCaffrey's.
+
+    Every covariate of an exact linear dependence is ``"collinear"``. With more covariates than
+    observations, only dependences among adjacent covariates, and those of up to 20 terms that
+    forward selection finds, are recognised.
 
     References
     ----------
@@ -139,6 +156,9 @@ class DebiasedRobustLasso(BaseEstimator):
     Belloni, Chernozhukov and Hansen (2014). Inference on treatment effects after selection among
     high-dimensional controls.
 
+    Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
+    multi-stage samples.
+
     Examples
     --------
     >>> from robustlasso import DebiasedRobustLasso
@@ -149,11 +169,15 @@ class DebiasedRobustLasso(BaseEstimator):
     {'x0': True, 'x1': True, 'x2': False}
     """
 
+    errors = "any"  # an estimator that release 0.2 pickled has none of its own
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
     def __init__(
         self,
         level: float = 0.95,
         *,
         columns: ArrayLike | None = None,
+        errors: str = "any",
         robustness: float | None = None,
         pilot: BaseEstimator | None = None,
         nodewise_lam: float | None = None,
@@ -162,112 +186,124 @@ class DebiasedRobustLasso(BaseEstimator):
     ) -> None:
         self.level = level
         self.columns = columns
+        self.errors = errors
         self.robustness = robustness
         self.pilot = pilot
         self.nodewise_lam = nodewise_lam
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Estimate the slopes, from dense or sparse X. An intercept is always fitted.
 
         `sample_weight` holds survey or precision weights: only their ratios matter, and each
-        observation is one observation. For counts, repeat the rows.
+        row is one observation. For counts, repeat the rows. `groups` labels clusters, within which
+        the errors may depend on each other in any way. Metadata routing requests it by default.
         """
         if check.check_number("level", self.level, positive=True) >= 1:
             raise ValueError(f"level must be below 1, such as 0.95, got {self.level!r}.")
+        check.check_choice("errors", self.errors, list(ASSUMPTIONS))
         for name in ("robustness", "nodewise_lam"):
             if getattr(self, name) is not None:
                 check.check_number(name, getattr(self, name))
         with check.refitting(self):
-            names, (X, response, weight) = column_labels(X), check.check_data(X, y, sample_weight)
+            names = column_labels(X)
+            X, response, weight = check.check_data(X, y, sample_weight, groups=groups)
             check.reject_non_finite(X, names)
             record_columns(self, X.shape[1], names)
             requested = chosen_columns("columns", self.columns, X.shape[1], names)
             if not requested.size:
                 raise ValueError("columns is empty. Name at least one, or leave it at None.")
-            problem = self._fit_pilot(X, response, weight, names)
-            varying = requested[~problem.constant[requested]]
-            table = np.full((X.shape[1], 4), np.nan)
-            if varying.size:
-                table[varying] = self._estimate(problem, varying)
-            self._store(problem, requested, table)
-        if missing := variable_index(self)[requested[np.isnan(table[requested, 0])]].tolist():
-            warn(
-                f"The slopes of {listing(missing)} are NaN, because these columns are constant or "
-                "combinations of others; see notes_. Drop one column from each collinear group.",
-                UnidentifiedSlopeWarning,
-            )
+            problem, clusters = self._fit_pilot(X, response, weight, groups, names)
+            doubt = self._estimate(problem, clusters, requested)
+        self._warn_after_fit(doubt, clusters)
         return self
 
-    def summary(self) -> pd.DataFrame:
-        """Return a row for each requested covariate, smallest p-value first.
-
-        ``p_holm`` controls the chance of any false rejection among these rows. ``p_bh``, by
-        Benjamini and Hochberg, controls their expected share under independence or positive
-        dependence.
-        """
-        from statsmodels.stats.multitest import multipletests  # slow to import
-
-        check_is_fitted(self)
-        columns = {"coefficient": self.coef_, "standard_error": self.standard_errors_}
-        table = pd.DataFrame(columns, index=variable_index(self))
-        table[["lower", "upper"]], table["p_value"] = self.confidence_intervals_, self.p_values_
-        tested = ~np.isnan(self.p_values_)
-        for name, method in (("p_holm", "holm"), ("p_bh", "fdr_bh")):
-            table[name] = np.nan
-            if tested.any():
-                table.loc[tested, name] = multipletests(self.p_values_[tested], method=method)[1]
-        table["score"] = np.select([self.robustness_ > 0, tested], ["robust", "mean"], "")
-        table["note"] = self.notes_
-        return table[self.notes_ != "not requested"].sort_values("p_value", kind="stable")
-
-    def _fit_pilot(self, X: MatrixLike, y: FloatArray, weight: Any, names: Any) -> Problem:
-        """Fit the pilot, and return the data without its outliers and the rows of weight 0."""
+    def _fit_pilot(
+        self, X: MatrixLike, y: FloatArray, weight: Any, groups: Any, names: Any
+    ) -> tuple[Problem, IntArray | None]:
+        """Fit the pilot. Return the data and clusters, without outliers and rows of weight 0."""
         rows = np.arange(y.size) if weight is None else np.flatnonzero(weight)
         if (n := rows.size) < LEAST_ROWS:
             raise ValueError(f"Intervals need at least {LEAST_ROWS} rows, got {n} sample(s).")
-        pilot = self.pilot
+        pilot, codes = self.pilot, group_codes(groups, y.size, rows)
+        if (count := n if codes is None else np.unique(codes[rows]).size) < 2:
+            raise ValueError("groups holds one cluster, but a variance needs at least two.")
         check_pilot_target(pilot, 0.5)
         if pilot is None:
             pilot = AdaptiveRobustLassoCV(noise="constant", fallback=False, weight_kind="relative")
-            pilot.set_params(random_state=self.random_state)
+            pilot.set_params(cv=min(count, DEFAULT_FOLDS), random_state=self.random_state)
         with allowing_empty_fits():
-            self.pilot_ = fit_pilot(pilot, labelled(X, names), y, weight)
+            options = groups_for(pilot, codes)
+            self.pilot_ = fit_pilot(pilot, labelled(X, names), y, weight, **options)
         rows = np.setdiff1d(rows, getattr(self.pilot_, "wild_rows_", ()))
+        clusters = None if codes is None else group_codes(codes[rows], rows.size)
         if rows.size < y.size:
             X, y = check.check_matrix(X[rows]), y[rows]
             weight = None if weight is None else weight[rows]
         if np.ptp(y) == 0:
             raise ValueError("y is constant, so there is no noise to base an interval on.")
-        return Problem(X, y - np.median(y), weight, fit_intercept=True, standardize=True)
+        return Problem(X, y - np.median(y), weight, fit_intercept=True, standardize=True), clusters
 
-    def _estimate(self, problem: Problem, wanted: IntArray) -> FloatArray:
-        """Return each covariate's standardised slope, its error, freedom and robustness."""
+    def _estimate(self, problem: Problem, clusters: IntArray | None, requested: IntArray) -> str:
+        """Refit, step and store. Return how the data contradict `errors`, if they do."""
         varying, n = np.flatnonzero(~problem.constant), problem.y.size
-        lam, most = self._nodewise_lam(problem, varying.size), n // ROWS_PER_SELECTED
-        selected = strongest(self.pilot_.coef_ * problem.scale * ~problem.constant)[:most]
+        lam = self._nodewise_lam(problem, varying.size)
+        selected = strongest(self.pilot_.coef_ * problem.scale * ~problem.constant)
+        selected = selected[: n // ROWS_PER_SELECTED]
         base = Span.of(standardized(problem, selected if lam else varying))
-        if self.robustness is None:
-            scores = choose_scores(problem, base, problem.y - problem.X @ self.pilot_.coef_)
+        refit, doubt = self._refit(problem, base, clusters)
+        wanted = np.intersect1d(requested, varying)
+        if lam and wanted.size:
+            slopes, weights = self._nodewise_steps(problem, refit, selected, wanted, lam)
         else:
-            refit = Refit.of(base, problem, self.robustness)
-            scores = Scores(self.robustness, refit, refit)
-        if not lam:
-            return scores.step(base, np.searchsorted(varying, wanted))
+            slopes, weights = refit.step(base, np.searchsorted(varying, wanted))
+        known = ~np.isnan(slopes)
+        notes = np.full(problem.scale.size, "not requested", dtype=object)
+        notes[requested], notes[wanted] = "constant", "collinear"
+        weights /= problem.scale[wanted, None]
+        estimates = wanted[known], (slopes / problem.scale[wanted])[known], weights[known]
+        self._store(Sandwich.of(refit, problem.y, clusters), *estimates, notes)
+        self.robustness_ = np.where(np.isnan(self.coef_), np.nan, refit.robustness)
+        self._column_scale_, outliers = problem.scale, len(getattr(self.pilot_, "wild_rows_", ()))
+        self._statement_ = statement(self.errors, refit.robustness, clusters, lam, outliers, doubt)
+        return doubt
 
-        def step(j: int) -> FloatArray:
+    def _refit(self, problem: Problem, base: Span, clusters: IntArray | None) -> tuple[Refit, str]:
+        """Fit without penalty, with the most precise score that the assumption allows."""
+        if self.errors == "any":
+            return Refit.of(base, problem, self.robustness or 0.0), ""
+        mean = Refit.of(base, problem, 0.0)
+        robust = robust_refit(base, problem, problem.y - problem.X @ self.pilot_.coef_)
+        doubt = contradiction(self.errors, problem, base, robust, mean, clusters)
+        if self.robustness is not None:
+            return Refit.of(base, problem, self.robustness), doubt
+        return robust if robust.variance < mean.variance else mean, doubt
+
+    def _nodewise_steps(
+        self, problem: Problem, refit: Refit, selected: IntArray, wanted: IntArray, lam: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Step for each covariate by itself, allowing for the pilot's and for its neighbours."""
+
+        def step(j: int) -> tuple[FloatArray, FloatArray]:
             near, left = neighbours(problem, j, lam)
             if problem.weight @ left**2 > LEAST_LEFT and not np.isin(selected, [j, *near]).any():
                 columns = standardized(problem, np.r_[j, selected])
                 span = Span.of(np.c_[left, columns[:, 1:]], target=columns[:, 0])
             else:
-                others = np.setdiff1d(np.r_[selected, near[:most]], j)
+                others = np.setdiff1d(np.r_[selected, near[: left.size // ROWS_PER_SELECTED]], j)
                 span = Span.of(standardized(problem, np.r_[j, others]))
-            return scores.step(span, np.zeros(1, int))
+            return refit.step(span, np.zeros(1, int))
 
-        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        return np.vstack(collect("Columns", wanted.size, parallel(map(delayed(step), wanted))))
+        steps = map_with_joblib("Columns", step, wanted, self.n_jobs)
+        slopes, weights = map(np.concatenate, zip(*steps, strict=True))
+        return np.where(dependent(problem, wanted)[wanted], np.nan, slopes), weights
 
     def _nodewise_lam(self, problem: Problem, p: int) -> float:
         n = problem.y.size
@@ -281,54 +317,28 @@ class DebiasedRobustLasso(BaseEstimator):
         few = p <= max(n / ROWS_PER_COLUMN, min(HANDFUL, n / 2)) and n * p <= LARGEST_DENSE
         return 0.0 if few else float(np.sqrt(2 * log_count(p) / kish_size(problem.weight)))
 
-    def _store(self, problem: Problem, requested: IntArray, table: FloatArray) -> None:
-        slopes, errors, freedom, self.robustness_ = table.T
-        errors = np.maximum(errors, EXACT_FIT * np.abs(problem.y).mean())
-        self.coef_, self.standard_errors_ = slopes / problem.scale, errors / problem.scale
-        self.degrees_of_freedom_, self._column_scale_ = freedom, problem.scale
-        self.p_values_ = 2 * stats.t.sf(np.abs(slopes) / errors, freedom)
-        half = stats.t.isf((1 - self.level) / 2, freedom) * self.standard_errors_
-        self.confidence_intervals_ = np.c_[self.coef_ - half, self.coef_ + half]
-        causes = {
-            "not requested": ~np.isin(np.arange(slopes.size), requested),
-            "constant": problem.constant,
-            "collinear": np.isnan(slopes),
-            "few rows": freedom <= FEWEST_ROWS,
-        }
-        self.notes_ = np.select(list(causes.values()), list(causes), "")
+    def _warn_after_fit(self, doubt: str, clusters: IntArray | None) -> None:
+        lost = np.isin(self.notes_, ["constant", "collinear"])
+        if missing := variable_index(self)[lost].tolist():
+            warn(
+                f"The slopes of {listing(missing, 20)} are NaN, because these columns are constant "
+                "or combinations of others; see notes_. Drop one column from each collinear group.",
+                UnidentifiedSlopeWarning,
+            )
+        if doubt:
+            warn(
+                f"errors={self.errors!r} does not fit these data: {doubt}. The intervals may miss "
+                "the slopes of the mean. errors='any' needs no such assumption.",
+                AssumptionWarning,
+            )
+        if clusters is not None and (count := clusters.max() + 1) < FEW_CLUSTERS:
+            warn(
+                f"There are only {count} clusters. Standard errors then rest on {count} numbers, "
+                "so the intervals are long, and lean on the clusters being alike.",
+                FewClustersWarning,
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
         return tags
-
-
-def standardized(problem: Problem, columns: IntArray) -> FloatArray:
-    """Return some covariates as a dense array, with mean 0 and variance 1."""
-    picked = dense_columns(problem.X, columns)
-    return (picked - picked.mean(axis=0)) / problem.scale[columns]
-
-
-def neighbours(problem: Problem, j: int, lam: float) -> tuple[IntArray, FloatArray]:
-    """Return what the scaled Lasso selects for covariate j, strongest first, and its residuals.
-
-    Its penalty is `lam` times the size of its own residuals, so no other covariate keeps a
-    correlation above `lam` with them.
-    """
-    weights = np.where(np.arange(problem.scale.size) == j, np.inf, 1.0)
-    column = standardized(problem, np.array([j]))[:, 0]
-    solver = Solver(problem.with_response(column), Loss("squared"), weights)
-    size, residuals = 1.0, np.empty((1, column.size))
-    for _ in range(MOST_ROUNDS):
-        lams = np.array([lam * size])
-        fit = solver.solve(lams, tol=TOLERANCE, max_iter=MAX_ITER, residuals=residuals)
-        before, size = size, np.sqrt(problem.weight @ residuals[0] ** 2)
-        if size > SETTLED * before or size < EXPLAINED:
-            break
-    return strongest(fit.coefs[0] * problem.scale), residuals[0]
-
-
-def strongest(coef: FloatArray) -> IntArray:
-    """Return the positions of the non-zero entries, largest first."""
-    selected = np.flatnonzero(coef)
-    return selected[np.argsort(-np.abs(coef[selected]), kind="stable")]

@@ -1,187 +1,214 @@
-"""One-step estimators from an unpenalised fit, their sandwich variances, and the choice of score.
+"""Sandwich variances, degrees of freedom and Wald tests, for independent or clustered errors.
 
-A robust score's slopes are the mean's if the errors are symmetric, or have the same law for every
-observation. A bias that ruins an interval is still too small to see directly, but the unequal
-variance behind it is not. So the tests here look at the variance.
+Every estimate here is Σ w_i ψ_i, a weighted sum of the observations' scores, and so is any contrast
+of them. All that follows is a function of those `weights` w, with a row for each estimate.
+
+References
+----------
+MacKinnon and White (1985). Some heteroskedasticity-consistent covariance matrix estimators with
+improved finite sample properties.
+
+Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with multi-stage
+samples.
+
+Pustejovsky and Tipton (2018). Small-sample methods for cluster-robust variance estimation and
+hypothesis testing in fixed effects models.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import norm
+from scipy import linalg, sparse
 
-from robustlasso._base import warn_unless_converged
-from robustlasso._robust_stats import LEAST_CURVATURE, hausman_z, kish_size, mad, unequal_variance_z
-from robustlasso._typing import BoolArray, FloatArray, IntArray
-from robustlasso.losses import Loss
-from robustlasso.solver._problem import Problem
-from robustlasso.solver._solver import solve
+from robustlasso._robust_stats import kish_size
+from robustlasso._typing import FloatArray, IntArray
+from robustlasso.inference._one_step import ROUNDING, Refit
 
-ROUNDING = 1e-9  # a share of a singular value, a leverage or a unit vector that counts as 0
-TOLERANCE, MAX_ITER = 1e-4, 1000  # the Newton step that follows gives the remaining digits
-FEW_ROWS = 10.0  # fewer residuals can all be small by chance, so the other observations set a floor
-
-# The Huber threshold, in MADs: 95% efficient under normal errors, and from this many observations
-# on wider, so that the bias that the tests can miss vanishes.
-THRESHOLD, WIDENS_FROM, WIDENING = 1.3, 200, 0.25
-LARGEST_SIZE = 3.0  # of a residual in the tests of variance, in robust standard deviations
-# In standard errors: a sign of skewness, of a covariate's effect on the variance, and of a gap
-# between its two slopes. The last is strict, since a gap that is large by chance is the mean's
-# error.
-SKEWED, MOVES_SCALE, GAP = 2.0, 2.5, 3.0
-FALSE_ALARM_RATE = 0.02  # of finding that the variance varies, which costs every covariate its gain
-FEWEST_ROWS = 5.0  # so few observations cannot tell their own outliers
+FEW = 10.0  # so few residuals can all be small by chance, so the other observations set a floor
+FEWEST_ROWS = 5.0  # a t law with no more degrees of freedom leans on normal errors
+LEAST_SKEWED_FREEDOM = 3.0  # the expansion that turns skewness into a t law fails below this
+EXACT_FIT = 1e-12  # of the size of y: rounding errors must not pass for findings
+# Residuals of different clusters are correlated, which lowers the degrees of freedom by a share of
+# about 1 / clusters. Beyond this many, that is not worth a matrix of all pairs.
+MOST_PAIRED_CLUSTERS = 500
+NO_VARIATION, ONE_CLUSTER = "no variation", "one cluster"
 
 
-@dataclass(frozen=True)
-class Span:
-    """An orthonormal `basis` of a constant and some covariates, which may be collinear.
+class Precision(NamedTuple):
+    """An estimate's standard error, and the degrees of freedom of its t law.
 
-    `slopes` turns coordinates into the covariates' slopes, unique only where `identified`. With a
-    `target`, the first covariate is an instrument for it, and the slope is the target's.
+    `pooled_part` is the variance per observation that a floor has added to the sandwich.
     """
 
-    basis: FloatArray
-    slopes: FloatArray
-    identified: BoolArray
-    target: FloatArray | None
+    standard_error: float
+    freedom: float
+    note: str
+    pooled_part: float = 0.0
 
-    @classmethod
-    def of(cls, columns: FloatArray, target: FloatArray | None = None) -> "Span":
-        left, sizes, right = np.linalg.svd(np.c_[np.ones(len(columns)), columns], False)
-        kept = sizes > ROUNDING * sizes[0]
-        right = right[kept, 1:]
-        identified = (right**2).sum(axis=0) > 1 - ROUNDING
-        return cls(left[:, kept], right / sizes[kept, None], identified, target)
-
-    def solved(self, curvature: FloatArray, vectors: FloatArray) -> FloatArray:
-        """Return U (U'DU)⁻¹ `vectors`, for the basis U and the diagonal `curvature` D."""
-        return self.basis @ np.linalg.solve((self.basis.T * curvature) @ self.basis, vectors)
+    @property
+    def supports_a_test(self) -> bool:
+        return self.note not in (NO_VARIATION, ONE_CLUSTER)
 
 
 @dataclass(frozen=True)
-class Refit:
-    """A fit's values for each observation. The `noise` is the score, corrected for leverage."""
+class Sandwich:
+    """The scores, corrected for leverage as in HC2, or with `clusters` as in CR2.
 
-    weight: FloatArray
-    fitted: FloatArray
-    score: FloatArray
-    curvature: FloatArray
-    leverage: FloatArray
-    noise: FloatArray
+    `variance`, `skewness` and `kurtosis` are those of all scores, pooled. `ties` numbers the
+    distinct responses from the commonest down. With clusters, `basis` is the design's orthonormal
+    basis under the same correction, and `fitted_exactly` holds, for each cluster, the directions in
+    which its residuals are 0 whatever the errors.
+    """
 
-    @classmethod
-    def of(cls, span: Span, data: Problem, robustness: float) -> "Refit":
-        loss, basis, y = Loss("pseudo_huber", robustness), span.basis, data.y
-        weight = data.row_weight
-        fitted = span.solved(weight, (weight * y) @ basis)
-        if robustness:
-            problem = Problem(basis.copy(), y, weight, fit_intercept=False, standardize=True)
-            free = np.zeros(basis.shape[1])
-            fit = solve(problem, loss, np.zeros(1), free, tol=TOLERANCE, max_iter=MAX_ITER)
-            warn_unless_converged(fit.kkt_violations, TOLERANCE, MAX_ITER)
-            fitted = basis @ fit.coefs[0]
-        _, score, curvature = loss._halves(y - fitted)
-        curvature = weight * np.maximum(curvature, LEAST_CURVATURE)
-        leverage = curvature * (span.solved(curvature, np.eye(basis.shape[1])) * basis).sum(1)
-        # An observation that a covariate fits exactly shows nothing of its noise, and gets the
-        # others' mean.
-        seen = leverage < 1 - ROUNDING
-        noise = score / np.sqrt(np.where(seen, 1 - leverage, 1.0))
-        noise[~seen] = np.sqrt(np.mean(noise[seen] ** 2))
-        return cls(weight, fitted, score, curvature, leverage, noise)
-
-    @property
-    def variance(self) -> float:
-        """A slope's variance, up to a factor that is the same for every loss."""
-        return float(self.weight**2 @ self.score**2 / (self.curvature @ (1 - self.leverage)) ** 2)
-
-
-@dataclass(frozen=True)
-class Step:
-    """Slopes after the step, with the `weights` that each gives to the observations' scores."""
-
-    slopes: FloatArray
-    weights: FloatArray
-    noise: FloatArray
+    scores: FloatArray
+    variance: float
+    skewness: float
+    kurtosis: float
+    least_variance: float
+    most_freedom: int
+    ties: IntArray
+    clusters: IntArray | None = None
+    basis: FloatArray | None = None
+    fitted_exactly: FloatArray | None = None
 
     @classmethod
-    def of(cls, refit: Refit, span: Span, wanted: IntArray) -> "Step":
-        """Step into a `span` that holds the refit's, and keep the `wanted` covariates."""
-        weights = span.solved(refit.curvature, span.slopes[:, wanted]).T
-        if span.target is not None:
-            weights /= weights @ (refit.curvature * span.target)
-        weights *= refit.weight
-        start = refit.fitted @ span.basis @ span.slopes[:, wanted]
-        return cls(start + weights @ refit.score, weights, refit.noise)
+    def of(cls, refit: Refit, y: FloatArray, clusters: IntArray | None) -> "Sandwich":
+        scores, (n, k) = refit.hc2_scores, refit.basis.shape
+        variance = float(np.mean(scores**2))
+        skewness, kurtosis = (np.mean((scores / np.sqrt(variance or 1.0)) ** r) for r in (3, 4))
+        _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+        ties = np.argsort(np.argsort(-counts, kind="stable"))[codes]
+        least = n * (EXACT_FIT * np.abs(y).mean()) ** 2
+        pooled = variance, float(skewness), float(kurtosis), float(least), max(n - k, 1), ties
+        if clusters is None:
+            return cls(scores, *pooled)
+        scores, basis, fitted_exactly = _cr2(refit, clusters)
+        return cls(scores, *pooled, clusters, basis, fitted_exactly)
 
-    @property
-    def rows(self) -> FloatArray:
-        """How many observations each slope rests on: Satterthwaite's degrees of freedom."""
-        squares = self.weights**2
-        return squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1)
+    def precision(self, weights: FloatArray) -> Precision:
+        """Return the standard error of one estimate, and how far it can be trusted."""
+        squares = weights**2
+        total, shares = squares.sum(), squares / squares.sum()
+        if self.fitted_exactly is not None:
+            unseen = self._sums(self.fitted_exactly * weights[:, None])
+            if np.sum(unseen**2) > ROUNDING * total:
+                return Precision(np.nan, np.nan, ONE_CLUSTER)
+        # How many observations the estimate rests on, and how many of them differ from the rest.
+        rows = kish_size(shares)
+        tied = max(shares[self.ties == tie].sum() for tie in (0, self.ties[shares.argmax()]))
+        differing = rows * (1.0 - tied)
+        # A variance from heavy-tailed scores is as noisy as one from this many normal ones.
+        normal_rows = 2.0 * rows / (max(self.kurtosis, 3.0) - 1.0)
+        if self.clusters is None:
+            floor = 1.0 if differing + 1 < FEW else 0.5 if normal_rows < 2 * FEW else 0.0
+            freedom = min(rows, self._freedom_of_skewness(weights), self.most_freedom)
+        else:
+            floor = 1.0 if differing + 1 < FEW and tied > 0.5 else 0.0
+            freedom = self._freedom(weights[None])
+        own = np.sum(self._sums(weights * self.scores) ** 2)
+        variance = max(own, total * max(floor * self.variance, self.least_variance))
+        note = "few rows" if self.clusters is None else "few clusters"
+        if (rows if self.clusters is None else freedom) > FEWEST_ROWS:
+            note = ""
+        if differing < 0.5 and normal_rows < FEW:
+            note = NO_VARIATION
+        return Precision(np.sqrt(variance), freedom, note, (variance - own) / total)
 
-    @property
-    def standard_errors(self) -> FloatArray:
-        squares, variances = self.weights**2, self.noise**2
-        floor = np.where(self.rows < FEW_ROWS, squares.sum(axis=1) * variances.mean(), 0.0)
-        return np.sqrt(np.maximum(squares @ variances, floor))
+    def covariance(self, weights: FloatArray) -> FloatArray:
+        """Return the covariance of several estimates. Its diagonal is that of `precision`."""
+        own = self._sums((weights * self.scores).T)
+        precisions = list(map(self.precision, weights))
+        pooled = weights * np.sqrt([[each.pooled_part] for each in precisions])
+        known = np.array([np.nan if each.note == ONE_CLUSTER else 1.0 for each in precisions])
+        return (own.T @ own + pooled @ pooled.T) * np.outer(known, known)
+
+    def joint_test(self, weights: FloatArray, gaps: FloatArray) -> tuple[float, int, float, str]:
+        """Test that several estimates' `gaps` are 0. Return F, its two freedoms, and a note.
+
+        The covariance is taken for a Wishart matrix, so Wald's statistic has Hotelling's law. With
+        clusters this is the test that Pustejovsky and Tipton call AHT.
+        """
+        sizes = np.linalg.norm(weights, axis=1)
+        weights, gaps = weights / sizes[:, None], gaps / sizes
+        triangle, order = linalg.qr(weights.T, mode="r", pivoting=True)
+        independent = np.sort(order[: np.sum(np.abs(np.diag(triangle)) > np.sqrt(ROUNDING))])
+        weights, gaps, q = weights[independent], gaps[independent], independent.size
+        if q == 1:
+            alone = self.precision(weights[0])
+            ratio = gaps[0] / alone.standard_error if alone.supports_a_test else np.nan
+            return float(ratio**2), q, alone.freedom, alone.note
+        covariance = self.covariance(weights)
+        if np.isnan(covariance).any():
+            return np.nan, q, np.nan, ONE_CLUSTER
+        wishart = min(self._freedom(weights), self.most_freedom)
+        if (freedom := wishart - q + 1) <= 0 or np.linalg.matrix_rank(covariance) < q:
+            return np.nan, q, np.nan, "few rows" if self.clusters is None else "few clusters"
+        wald = gaps @ np.linalg.solve(covariance, gaps)
+        return float(wald * freedom / (wishart * q)), q, freedom, ""
+
+    def _freedom_of_skewness(self, weights: FloatArray) -> float:
+        """Return the degrees of freedom that widen an interval as much as skewness calls for.
+
+        By the Edgeworth expansion of a studentised mean (Hall, 1992), an estimate of skewness γ
+        costs a 95% interval the coverage that a t law with about 1 / γ² degrees of freedom adds.
+
+        An estimate's own scores may by chance hold no large value, so γ is taken from all scores.
+        They say less of a group with a larger variance, whose own skewness then counts for more.
+        """
+        total, terms = np.sum(weights**2), weights * self.scores
+        skewness = abs(self.skewness * np.sum(weights**3)) / total**1.5
+        if (own := np.sum(terms**2)) > total * self.variance:
+            diluted = skewness * np.sqrt(total * self.variance / own)
+            skewness = min(skewness, max(diluted, abs(np.sum(terms**3)) / own**1.5))
+        return float(max(1.0 / max(skewness**2, ROUNDING), LEAST_SKEWED_FREEDOM))
+
+    def _freedom(self, weights: FloatArray) -> float:
+        """Return the degrees of freedom of the Wishart law that varies as much as the sandwich.
+
+        That is worked out for independent normal errors. For one estimate, these are Bell and
+        McCaffrey's degrees of freedom.
+        """
+        q, whitened = len(weights), np.linalg.qr(weights.T)[0]
+        if self.clusters is None:
+            return float(q * (q + 1) / (2.0 * np.sum(np.sum(whitened**2, axis=1) ** 2)))
+        own = np.array([self._sums(whitened * column[:, None]) for column in whitened.T])
+        traces = np.einsum("sgs->g", own)
+        variation = np.sum(own**2) + traces @ traces
+        if self.basis is not None and traces.size <= MOST_PAIRED_CLUSTERS:
+            sums = np.array([self._sums(self.basis * column[:, None]) for column in whitened.T])
+            apart = 1.0 - np.eye(traces.size)
+            for left in sums:
+                pairs = apart * (left @ sums.transpose(0, 2, 1))
+                variation += np.einsum("tgh,thg", pairs, pairs)
+            variation += np.sum((apart * sum(left @ left.T for left in sums)) ** 2)
+        return float(q * (q + 1) / variation)
+
+    def _sums(self, values: FloatArray) -> FloatArray:
+        """Sum along the first axis within clusters."""
+        if self.clusters is None:
+            return values
+        n = self.clusters.size
+        return sparse.csc_array((np.ones(n), self.clusters, np.arange(n + 1))) @ values
 
 
-@dataclass(frozen=True)
-class Scores:
-    """The refits under both scores. With the residuals' centred `sizes`, each slope is tested."""
+def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Multiply each cluster's scores and basis by (I − H)^(−1/2), H its block of the hat matrix.
 
-    robustness: float
-    robust: Refit
-    mean: Refit
-    sizes: FloatArray | None = None
-
-    def step(self, span: Span, wanted: IntArray) -> FloatArray:
-        """Return a row for each covariate: slope, standard error, freedom and robustness."""
-        robust = Step.of(self.robust, span, wanted)
-        table = np.c_[robust.slopes, robust.standard_errors, robust.rows]
-        kept = np.ones(wanted.size, bool)
-        if self.sizes is not None:
-            mean = Step.of(self.mean, span, wanted)
-            influence = mean.weights * mean.noise - robust.weights * robust.noise
-            kept &= (
-                hausman_z(mean.slopes - robust.slopes, influence, np.ones(mean.noise.size)) < GAP
-            )
-            kept &= ~_stands_out(mean.weights * self.sizes, MOVES_SCALE)
-            kept &= mean.rows > FEWEST_ROWS
-            table[~kept] = np.c_[mean.slopes, mean.standard_errors, mean.rows][~kept]
-        table[:, 2] = np.minimum(table[:, 2], max(len(span.basis) - len(span.slopes), 1))
-        return np.where(span.identified[wanted, None], np.c_[table, kept * self.robustness], np.nan)
-
-
-def choose_scores(problem: Problem, span: Span, pilot_residuals: FloatArray) -> Scores:
-    """Offer a robust score, unless it is no more precise or the errors' shape speaks against it."""
-    weight, n = problem.weight, kish_size(problem.weight)
-    mean, scale = Refit.of(span, problem, 0.0), mad(pilot_residuals, weight)
-    if scale > 0:
-        robustness = 1 / (THRESHOLD * scale * max(n / WIDENS_FROM, 1.0) ** WIDENING)
-        robust = Refit.of(span, problem, robustness)
-        residuals = problem.y - robust.fitted
-        sizes = np.minimum(np.abs(residuals), LARGEST_SIZE * scale)
-        sizes -= weight @ sizes
-        beyond = residuals - robust.score * robust.weight.sum() / robust.curvature.sum()
-        skewed = _stands_out(weight * beyond, SKEWED)
-        biased = skewed and _variance_is_unequal(problem, robust.fitted, sizes)
-        if robust.variance < mean.variance and not biased:
-            return Scores(robustness, robust, mean, sizes)
-    return Scores(0.0, mean, mean)
-
-
-def _stands_out(terms: FloatArray, limit: float) -> BoolArray:
-    """Test whether sums along the last axis are over `limit` standard errors from 0."""
-    return np.abs(terms.sum(axis=-1)) > limit * np.linalg.norm(terms, axis=-1)
-
-
-def _variance_is_unequal(problem: Problem, fitted: FloatArray, sizes: FloatArray) -> bool:
-    """Test for a trend along the fitted mean or any one covariate, with half the level for each."""
-    weighted, level = problem.weight * sizes, FALSE_ALARM_RATE / 4  # for one tail
-    covariances = problem.X.T @ weighted * problem.design.inverse_scale
-    z = unequal_variance_z(covariances, sizes, problem.weight, np.ones(sizes.size))
-    by_covariate = np.abs(z).max() > norm.isf(level / z.size)
-    return bool(by_covariate or _stands_out((fitted - fitted.mean()) * weighted, norm.isf(level)))
+    A cluster's own dummy gives H an eigenvalue of 1. Such directions are left out, and returned.
+    """
+    basis, root = refit.whitened_basis(), np.sqrt(refit.curvature) / refit.weight
+    scores, exact = refit.score / root, []
+    order = np.argsort(clusters, kind="stable")
+    members = np.split(order, np.cumsum(np.bincount(clusters))[:-1])
+    for rows in members:
+        directions, sizes, _ = np.linalg.svd(basis[rows], full_matrices=False)
+        seen = sizes**2 < 1.0 - ROUNDING
+        change = directions * (seen / np.sqrt(np.where(seen, 1.0 - sizes**2, 1.0)) - 1.0)
+        for values in (scores, basis):
+            values[rows] += change @ (directions.T @ values[rows])
+        exact.append(directions[:, ~seen])
+    packed = np.zeros((clusters.size, max(own.shape[1] for own in exact)))
+    for rows, own in zip(members, exact, strict=True):
+        packed[rows, : own.shape[1]] = own
+    return scores * root, basis, packed * (root / root.mean())[:, None]

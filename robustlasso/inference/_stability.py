@@ -1,7 +1,7 @@
 """Stability selection by complementary pairs, with a bound on its false selections."""
 
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,18 @@ from scipy.stats import norm
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
 
 from robustlasso import _validation as check
 from robustlasso._base import Selector
-from robustlasso._frames import column_labels, labelled, record_columns, variable_index
+from robustlasso._frames import column_labels, labelled, record_columns, variable_index, with_note
 from robustlasso._robust_stats import mad
-from robustlasso._runtime import collect, warn
+from robustlasso._runtime import map_with_joblib, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso._validation import generator_of
 from robustlasso.adaptive import allowing_empty_fits, fit_pilot
-from robustlasso.inference._debiased import MAX_ITER, TOLERANCE, strongest
+from robustlasso.cv._folds import group_codes, groups_for
+from robustlasso.inference._nodewise import strongest
+from robustlasso.inference._one_step import MAX_ITER, TOLERANCE
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import Solver
@@ -29,6 +30,7 @@ ASSUMPTIONS = ("unimodal", "worst_case")
 HIGHEST_THRESHOLD = 0.9  # beyond it, a few unlucky halves would decide
 ROWS_PER_SELECTED = 2  # of a half; the path is then far from interpolating it
 LEAST_ROWS = 4
+USUAL_LEVEL = 0.05  # of a test: a bound above this share of the covariates says less than tests do
 
 STEP, MOST_STEPS = 0.8, 40  # down to 1e-4 of the first penalty
 CHANCE_ENTRIES = 0.1  # the null covariates that are expected in the model at the level of the noise
@@ -140,7 +142,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         The commoner sign of each kept covariate, and 0 for the others.
     explanation_ : str
         The result in words. If the bound exceeds `max_false` and allows for every kept covariate to
-        be false, it is also issued as a :class:`~robustlasso.inference.VacuousBoundWarning`.
+        be false, it is also issued as a :class:`~robustlasso.inference.VacuousBoundWarning`. It
+        also says if the bound is too weak to mean much, as it is with few covariates.
 
     See Also
     --------
@@ -150,11 +153,11 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
 
     Notes
     -----
-    The observations must be independent, and there are no sample weights. The bound counts only
-    covariates that a half selects no more often than the average covariate. It does not cover a
-    null covariate that stands in for a true one, or one that draws a robust loss by moving the
-    variance of skewed errors. True covariates that are nearly equal share their votes, and may all
-    be missed.
+    The observations, or else the ``groups``, must be independent. There are no sample weights.
+    The bound counts only covariates that a half selects no more often than the average one. It
+    does not cover a null covariate that stands in for a true one, or one that draws a robust loss
+    by moving the variance of skewed errors. True covariates that are nearly equal share their
+    votes, and may all be missed.
 
     References
     ----------
@@ -174,6 +177,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
     >>> selector.false_selection_bound_ <= 1
     True
     """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def __init__(
         self,
@@ -196,8 +201,12 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: MatrixLike, y: ArrayLike) -> Self:
-        """Select in each half of dense or sparse X, and count."""
+    def fit(self, X: MatrixLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Select in each half of dense or sparse X, and count.
+
+        With `groups`, a half is made of whole groups, and the estimator gets them too if it takes
+        them. Metadata routing requests them by default.
+        """
         check.check_number("max_false", self.max_false, positive=True)
         self._bound(1.0 if self.threshold is None else self.threshold, 1, 1)  # checks the rest
         if self.max_selected is not None:
@@ -208,11 +217,11 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         if self.estimator is not None and not is_model:
             raise TypeError(f"estimator must be a sparse linear model, got {self.estimator!r}.")
         with check.refitting(self):
-            names, data = column_labels(X), check.check_data(X, y, None)
+            names, data = column_labels(X), check.check_data(X, y, None, groups=groups)
             problem = Problem(*data, fit_intercept=True, standardize=True, names=names)
             # A constant covariate is no candidate, and counting it would flatter the bound.
             p = max(int((~problem.constant).sum()), 1)
-            votes = self._votes(problem, p)
+            votes = self._votes(problem, p, group_codes(groups, problem.y.size))
             record_columns(self, votes.shape[1], names)
             self.frequencies_ = np.abs(votes).mean(axis=0)
             self.mean_selected_ = q = float(np.count_nonzero(votes) / len(votes))
@@ -231,25 +240,38 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
                 "columns with max_selected, or raise the threshold."
             )
             warn(self.explanation_, VacuousBoundWarning)
+        if bound > USUAL_LEVEL * p:
+            self.explanation_ += (
+                f" With so few columns the bound is too weak to mean much: it is {bound / p:.0%} "
+                f"of them, and testing each at {USUAL_LEVEL:.0%} would let fewer through. Use "
+                "DebiasedRobustLasso, with Holm's adjusted p-values, instead."
+            )
         return self
 
     def summary(self) -> pd.DataFrame:
-        """Return the kept variables with their ``sign`` and ``frequency``, most frequent first."""
+        """Return the kept variables with their ``sign`` and ``frequency``, most frequent first.
+
+        The table is shown below ``explanation_``.
+        """
         kept = self.get_support()
         columns = {"sign": self.signs_, "frequency": self.frequencies_}
         table = pd.DataFrame(columns, index=variable_index(self))[kept]
-        return table.sort_values("frequency", ascending=False, kind="stable")
+        table = table.sort_values("frequency", ascending=False, kind="stable")
+        return with_note(table, self.explanation_)
 
-    def _votes(self, problem: Problem, p: int) -> FloatArray:
+    def _votes(self, problem: Problem, p: int, groups: IntArray | None) -> FloatArray:
         """Return the signs of the selected covariates, with a row for each half."""
         n, rng = problem.y.size, generator_of(self.random_state)
         if n < LEAST_ROWS:
             raise ValueError(f"Halving needs at least {LEAST_ROWS} rows, got {n} sample(s).")
+        if (units := n if groups is None else groups.max() + 1) < LEAST_ROWS:
+            raise ValueError(f"Halving needs at least {LEAST_ROWS} groups, got {units}.")
         quota = min(math.isqrt(p), n // 2 // ROWS_PER_SELECTED)
         if self.estimator is not None:  # which may be as dense as a ridge
             quota = max(int(math.sqrt(self.max_false / self._bound(HIGHEST_THRESHOLD, 1, p))), 1)
 
-        def vote(rows: IntArray, seed: int) -> FloatArray:
+        def vote(half: tuple[IntArray, int]) -> FloatArray:
+            rows, seed = half
             X, y, count = check.check_matrix(problem.X[rows]), problem.y[rows], self.max_selected
             if self.estimator is None:
                 coef, count = first_columns(X, y, count or quota, extend=count is None)
@@ -257,7 +279,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
                 model = clone(self.estimator)
                 for part in check.unseeded_parts(model, generators=True):
                     part.random_state = seed
-                coef = fit_pilot(model, labelled(X, problem.names), y, None).coef_
+                options = groups_for(model, None if groups is None else groups[rows])
+                coef = fit_pilot(model, labelled(X, problem.names), y, None, **options).coef_
                 if count is None and np.count_nonzero(coef) > quota:
                     count = max(quota, first_columns(X, y, 0, extend=True)[1])
             scales = Problem(X, y, None, fit_intercept=True, standardize=True).scale
@@ -266,12 +289,17 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
             signs[selected] = np.sign(coef[selected])
             return signs
 
-        pairs = [rng.permutation(n)[: n - n % 2].reshape(2, -1) for _ in range(self.n_pairs)]
-        halves, seeds = np.sort(np.vstack(pairs)), rng.integers(2**31, size=2 * self.n_pairs)
-        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
+        # Without groups, each observation is a group of its own.
+        pairs = [rng.permutation(units)[: units - units % 2] for _ in range(self.n_pairs)]
+        members = np.arange(n) if groups is None else groups
+        halves = [
+            np.flatnonzero(np.isin(members, half)) for half in np.reshape(pairs, (-1, units // 2))
+        ]
+        seeds = rng.integers(2**31, size=len(halves)).tolist()
         with allowing_empty_fits():
-            votes = parallel(map(delayed(vote), halves, seeds.tolist()))
-            return np.array(collect("Halves", len(halves), votes))
+            return np.array(
+                map_with_joblib("Halves", vote, list(zip(halves, seeds, strict=True)), self.n_jobs)
+            )
 
     def _bound(self, threshold: float, q: float, p: int) -> float:
         options: dict[str, Any] = {"n_pairs": self.n_pairs, "assumption": self.assumption}

@@ -9,13 +9,12 @@ from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from robustlasso import _validation as check
 from robustlasso._base import Selector
 from robustlasso._frames import column_labels, record_columns, variable_index, warn_of_row_order
-from robustlasso._runtime import collect, warn
+from robustlasso._runtime import map_with_joblib, warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso._validation import generator_of
 from robustlasso.cv import RobustLassoCV
@@ -267,8 +266,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
             return fit(sampler.sample(rng)[places], partners, rng)
 
         seeds = generator_of(self.random_state).integers(2**63, size=(self.n_draws, 2))
-        parallel = Parallel(self.n_jobs, prefer="threads", return_as="generator")
-        draws = collect("Draws", self.n_draws, parallel(delayed(draw)(seed) for seed in seeds))
+        draws = map_with_joblib("Draws", draw, seeds, self.n_jobs)
         real, knockoff = (np.array(side) for side in zip(*draws, strict=True))
         if not self._paired:
             return real, knockoff

@@ -226,7 +226,7 @@ def plot_intervals(
     Parameters
     ----------
     model : DebiasedRobustLasso
-        After ``fit``. Columns without an estimate are left out.
+        After ``fit``. Columns without an interval are left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
     max_columns : int, default=20
@@ -239,7 +239,9 @@ def plot_intervals(
     matplotlib.axes.Axes
     """
     _check(model, DebiasedRobustLasso)
-    ax, shown = _ranked_rows(model, model.p_values_, max_columns, ax)
+    has_interval = np.isfinite(model.standard_errors_)  # those without a p-value come last
+    ranks = np.where(has_interval, np.nan_to_num(model.p_values_, nan=2.0), np.nan)
+    ax, shown = _ranked_rows(model, ranks, max_columns, ax)
     unit = model._column_scale_[shown] if check_flag("per_sd", per_sd) else 1.0
     slopes, (low, high) = model.coef_[shown] * unit, model.confidence_intervals_[shown].T * unit
     alpha = 1 - model.level

@@ -289,6 +289,6 @@ def _tested(
     fewer[entries] = fewer.T[entries] = False
     smaller, (scores, curvature) = problem.fit(fewer), problem.scores(fit.variances)
     dispersion = np.average(scores**2, weights=problem.counts) / curvature
-    matters = 2.0 * (smaller.loss - fit.loss) > limit * dispersion
+    matters = bool(2.0 * (smaller.loss - fit.loss) > limit * dispersion)
     matters = matters and problem.score_statistic(smaller.variances, fit.variances) > limit
     return (selected, fit) if matters else (fewer, smaller)

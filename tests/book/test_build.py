@@ -20,7 +20,7 @@ from robustlasso import _runtime
 _runtime.FIT_DELAY = 0
 with _runtime.notice("Compiling"):
     pass
-draws = _runtime.collect("Draws", 2, range(2))
+draws = _runtime.map_with_joblib("Draws", abs, range(2), None)
 """
 CODE = """
 import os

@@ -12,8 +12,8 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 from robustlasso import RobustLasso
 from robustlasso.datasets import RegressionDesign
-from robustlasso.inference import DebiasedRobustLasso, UnidentifiedSlopeWarning
-from robustlasso.inference._debiased import neighbours
+from robustlasso.inference import AssumptionWarning, DebiasedRobustLasso, UnidentifiedSlopeWarning
+from robustlasso.inference._nodewise import neighbours
 from robustlasso.solver._problem import Problem
 
 TALL = RegressionDesign(200, [2, -1, 0, 0, 0.3, 0], errors="t", covariance=0.5).sample(0)
@@ -35,14 +35,15 @@ def test_scikit_learn_conventions(estimator, check, recwarn):
     assert {warning.category for warning in recwarn} <= {UnidentifiedSlopeWarning}
 
 
-def test_with_many_rows_the_means_score_gives_least_squares_with_hc2_errors():
-    model = quick(robustness=0, level=0.9).fit(TALL.X, TALL.y)
+def test_with_many_rows_the_default_gives_least_squares_with_hc2_errors():
+    model = quick(level=0.9).fit(TALL.X, TALL.y)
     theirs = sm.OLS(TALL.y, sm.add_constant(TALL.X)).fit(cov_type="HC2")
     assert_allclose(model.coef_, theirs.params[1:])
     assert_allclose(model.standard_errors_, theirs.bse[1:])
     law = stats.t(model.degrees_of_freedom_, model.coef_, model.standard_errors_)
     assert_allclose(model.confidence_intervals_.T, law.interval(0.9))
     assert_allclose(model.p_values_, 2 * np.minimum(law.cdf(0), law.sf(0)))
+    assert_allclose(model.cov_params(), theirs.cov_params()[1:, 1:])
     # Gaussian columns have a kurtosis of 3.
     assert model.degrees_of_freedom_.mean() == pytest.approx(200 / 3, rel=0.15)
 
@@ -112,26 +113,75 @@ def exponential(rng, size):
     return rng.standard_exponential(size) - 1
 
 
-def test_a_column_that_moves_only_the_spread_is_covered_unless_the_safeguard_is_off():
+def test_a_column_that_moves_only_the_variance_is_covered_unless_the_score_is_robust():
     design = RegressionDesign(400, [1, 0, 0], exponential, lambda X: np.exp(X[:, 2] / 2))
-    assert coverage(quick(), design, 2)[0] > 0.9
-    assert coverage(quick(robustness=1.0), design, 2)[0] < 0.7
+    assert coverage(quick(), design, 2, 100)[0] > 0.9
+    assert coverage(quick(robustness=1.0), design, 2, 100)[0] < 0.7
 
 
-def test_heavy_tails_give_narrower_intervals_that_still_cover():
-    design = RegressionDesign(200, [1, 0, 0], stats.lognorm(1, -np.exp(0.5)))
-    (covered, width), (_, plain) = (coverage(quick(robustness=a), design, 0) for a in (None, 0))
+def test_equal_means_are_covered_when_the_arms_differ_in_how_many_buy():
+    rng, arm = np.random.default_rng(0), np.arange(400) % 2
+    share = np.where(arm, 0.15, 0.3)
+    ys = (rng.random((300, 400)) < share) * rng.exponential(30 / share, (300, 400))
+    fits = [quick().fit(arm[:, None], y) for y in ys]
+    assert 0.92 < np.mean([fit.p_values_[0] > 0.05 for fit in fits]) < 0.985
+    assert not any(fit.robustness_.any() for fit in fits)
+
+
+@pytest.mark.parametrize(
+    ("errors", "law", "scale"),
+    [
+        ("identical", stats.lognorm(1, -np.exp(0.5)), None),
+        ("symmetric", "t", lambda X: np.exp(X[:, 2] / 2)),
+    ],
+)
+def test_a_true_assumption_gives_shorter_intervals_that_still_cover(errors, law, scale, recwarn):
+    design = RegressionDesign(200, [1, 0, 0], law, scale)
+    (covered, width), (_, plain) = (coverage(quick(errors=e), design, 2) for e in (errors, "any"))
     assert 0.9 < covered < 0.99
     assert width < 0.7 * plain
+    assert len(recwarn) <= 5  # of 150
 
 
-def test_under_symmetric_errors_only_the_column_that_moves_the_spread_gives_up_its_robustness():
-    data = RegressionDesign(500, [1, 0, 0], "t", lambda X: np.exp(X[:, 2] / 2)).sample(0)
-    assert quick().fit(data.X, data.y).summary()["score"].to_dict() == {
-        "x0": "robust",
-        "x1": "robust",
-        "x2": "mean",
-    }
+@pytest.mark.parametrize(
+    ("errors", "cause"), [("symmetric", "skewed"), ("identical", "size of the residuals changes")]
+)
+def test_a_false_assumption_is_followed_but_contradicted(errors, cause):
+    data = RegressionDesign(400, [1, 0, 0], exponential, lambda X: np.exp(X[:, 2] / 2)).sample(0)
+    with pytest.warns(AssumptionWarning, match=cause):
+        table = quick(errors=errors).fit(data.X, data.y).summary()
+    assert (table["score"] == "robust").all()
+    assert "errors are assumed" in table.attrs["note"] and cause in table.attrs["note"]
+
+
+def test_the_summary_states_the_estimand_and_the_assumptions():
+    tall, wide = (repr(quick(columns=[0]).fit(data.X, data.y).summary()) for data in (TALL, WIDE))
+    for note in (" ".join(tall.split()), " ".join(wide.split())):
+        assert "conditional mean" in note and "may be skewed" in note and "independent" in note
+    assert "Few covariates" in " ".join(wide.split()) and "Few" not in tall
+
+
+def test_a_group_without_events_gets_no_p_value_and_no_false_finding():
+    rng, found, withheld = np.random.default_rng(0), 0, 0
+    for _ in range(25):
+        X, y = rng.random((1000, 20)) < 0.02, (rng.random(1000) < 0.1) * rng.exponential(100, 1000)
+        model = quick(pilot=RobustLasso(1e9)).fit(X, y)
+        found += (model.summary()["p_holm"] < 0.05).any()
+        eventless = y @ X == 0
+        assert (model.notes_[eventless] == "no variation").all()
+        assert np.isnan(model.p_values_[eventless]).all()
+        assert eventless.any() <= ("same response" in model.summary().attrs["note"])
+        withheld += np.isnan(model.p_values_[~eventless]).sum()
+    assert found <= 2 and withheld <= 40
+
+
+def test_a_small_group_with_a_real_effect_is_still_found():
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(20):
+        X, y = rng.random((1000, 20)) < 0.02, (rng.random(1000) < 0.1) * rng.exponential(100, 1000)
+        model = quick(pilot=RobustLasso(1e9)).fit(X, y + X[:, 3] * rng.exponential(300, 1000))
+        found += model.p_values_[3] < 0.05
+    assert found >= 17
 
 
 def test_a_slope_that_acts_through_rare_jumps_is_the_means():
@@ -185,6 +235,19 @@ def test_constant_and_collinear_columns_get_no_answer_and_a_cause(data):
     assert model.confidence_intervals_[1, 1] < 0
 
 
+@pytest.mark.parametrize(("n", "p"), [(100, 20), (100, 60), (30, 28), (100, 99), (60, 150)])
+@pytest.mark.parametrize("columns", [None, [0, 7, 8]])
+def test_every_column_of_an_exact_dependence_is_marked_and_named(n, p, columns):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, p))
+    X[:, 3], X[:, -1] = X[:, :3].sum(axis=1), X[:, [7, 11, 15]] @ [1, 1, -2]
+    expected = [0, 7] if columns else [0, 1, 2, 3, 7, 11, 15, p - 1]
+    with pytest.warns(UnidentifiedSlopeWarning, match=", ".join(f"'x{j}'" for j in expected)):
+        model = quick(columns=columns).fit(X, X[:, 0] + rng.normal(size=n))
+    assert np.flatnonzero(model.notes_ == "collinear").tolist() == expected
+    assert np.isnan(model.p_values_[expected]).all()
+
+
 def test_a_near_duplicate_widens_the_interval():
     X = np.c_[WIDE.X, WIDE.X[:, 0] + 0.01 * np.random.default_rng(1).normal(size=80)]
     alone, paired = (quick(columns=[0]).fit(X, WIDE.y) for X in (WIDE.X, X))
@@ -197,7 +260,7 @@ def test_a_rare_dummy_is_not_sure_of_itself_even_if_its_rows_agree(data, count):
     X = np.c_[data.X, np.arange(data.y.size) < count]
     y = np.r_[data.X[:count] @ data.coef, data.y[count:]]
     model = quick(columns=[X.shape[1] - 1]).fit(X, y)
-    assert model.notes_[-1] == "few rows"
+    assert model.notes_[-1] == ("no variation" if count == 1 else "few rows")
     assert model.standard_errors_[-1] > 0.7 * data.noise.std() / np.sqrt(count)
 
 
@@ -245,6 +308,7 @@ def test_ames_gives_least_squares_wherever_a_slope_is_identified(real_data):
     ("options", "message"),
     [
         ({"level": 95}, "level must be below 1"),
+        ({"errors": "normal"}, "errors must be"),
         ({"level": 0}, "level must be"),
         ({"robustness": -1}, "robustness must be"),
         ({"nodewise_lam": 0}, "needs at least 102 rows"),

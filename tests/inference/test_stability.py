@@ -176,3 +176,37 @@ def test_the_unimodal_bound_holds_for_every_uniform_count_with_that_mean(pairs, 
 def test_bad_options_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         StabilitySelector(**options).fit(DATA.X, DATA.y)
+
+
+def test_halves_hold_whole_groups_and_the_estimator_is_told_of_them():
+    seen, labels = [], np.array(list("abcdefghijkl"))[np.arange(120) % 12]
+
+    class Spy(Lasso):
+        def fit(self, X, y, groups=None):
+            seen.append((X[:, 0].astype(int), groups))
+            return super().fit(X[:, ::-1], y)
+
+    X = np.c_[np.arange(120), DATA.X]
+    StabilitySelector(Spy(1e6), n_pairs=3).fit(X, DATA.y, groups=labels)
+    for (first, told), (second, _) in zip(seen[::2], seen[1::2], strict=True):
+        assert sorted([*first, *second]) == list(range(120))
+        assert not set(labels[first]) & set(labels[second])
+        assert_array_equal(told, first % 12)
+    assert len(seen) == 6
+    with pytest.raises(ValueError, match="at least 4 groups, got 3"):
+        StabilitySelector().fit(X, DATA.y, groups=np.arange(120) % 3)
+
+
+def test_repeated_rows_give_false_findings_unless_they_are_declared_as_groups():
+    rng, groups, kept = np.random.default_rng(0), np.arange(200) % 50, np.zeros(2)
+    for _ in range(3):
+        X, y = rng.normal(size=(50, 200))[groups], rng.normal(size=50)[groups]
+        selector = StabilitySelector(n_pairs=20)
+        kept += [selector.fit(X, y, own).get_support().sum() for own in (groups, None)]
+    assert kept[0] <= 3 < kept[1] / 2
+
+
+def test_with_few_columns_it_says_that_the_bound_is_weak_and_what_to_use():
+    few, many = (StabilitySelector().fit(DATA.X[:, :p], DATA.y) for p in (6, 100))
+    assert "too weak" in few.explanation_ and "DebiasedRobustLasso" in few.summary().attrs["note"]
+    assert "too weak" not in many.explanation_

@@ -14,14 +14,19 @@ from robustlasso.compendium.beyond._summaries import CHECKED_REPETITIONS, with_r
 from robustlasso.compendium.beyond._warning_counts import fit_counting_warnings
 from robustlasso.compendium.beyond.designs import mean_against_median
 from robustlasso.datasets import RegressionDesign, RegressionProblem
-from robustlasso.inference import DebiasedRobustLasso
+from robustlasso.inference import AssumptionWarning, DebiasedRobustLasso, UnidentifiedSlopeWarning
 from robustlasso.simulation import save_study, simulate
 
-__all__ = ["LAWS", "Contest", "compare", "designs", "regenerate"]
+__all__ = ["ASSUMED", "LAWS", "Contest", "compare", "designs", "regenerate"]
 
-SEED, REPETITIONS, LEVEL = 2026, 150, 0.95
+SEED, REPETITIONS, LEVEL = 2026, 80, 0.95
 MOST_COLUMNS = 10  # of the true ones and of the null ones, drawn anew in each repetition
 SPREAD_COLUMN = 40
+ASSUMED = ("symmetric", "identical")
+COUNTED: dict[str, type[Warning]] = {
+    "warned": AssumptionWarning,
+    "unidentified": UnidentifiedSlopeWarning,
+}
 LAWS: dict[str, Any] = {
     "normal": stats.norm(),
     "t(2.5)": stats.t(2.5),
@@ -50,10 +55,11 @@ def designs() -> dict[str, RegressionDesign]:
 
 @dataclass(frozen=True)
 class Contest:
-    """Measure the default intervals, and from the same pilot those of two fixed scores.
+    """Measure the default intervals, and from the same pilot those under each assumption.
 
     `watched` is a column whose coverage is reported by itself. A slope that is not identified has
-    the whole line as its interval, and counts in ``unanswered``.
+    the whole line as its interval, and counts in ``unanswered``. ``warned`` is whether the data
+    were found to contradict the assumption.
     """
 
     watched: int | None = None
@@ -72,15 +78,15 @@ class Contest:
             groups["watched"] = np.array([self.watched])
         columns = np.concatenate(list(groups.values()))
         ours = DebiasedRobustLasso(LEVEL, columns=None if self.all_columns else columns)
-        fit_counting_warnings(ours, data.X, data.y)
-        models, scores = {"default": ours}, {"mean": 0.0} if self.rivals else {}
-        if self.rivals and self.watched is not None:
-            scores["robust"] = 1 / stats.median_abs_deviation(data.noise, scale="normal")
-        for name, robustness in scores.items():
+        fit_counting_warnings(ours, data.X, data.y, COUNTED)
+        models, results = {"default": ours}, {}
+        for errors in ASSUMED if self.rivals else ():
             pilot = FrozenEstimator(ours.pilot_)
-            rival = DebiasedRobustLasso(LEVEL, columns=columns, robustness=robustness, pilot=pilot)
-            models[name] = rival.fit(data.X, data.y)
-        results = {("default", "unanswered"): np.isnan(ours.coef_[columns]).mean()}
+            models[errors] = DebiasedRobustLasso(LEVEL, columns=columns, errors=errors, pilot=pilot)
+            results[errors, "warned"] = fit_counting_warnings(
+                models[errors], data.X, data.y, COUNTED
+            )["warned"]
+        results["default", "unanswered"] = np.isnan(ours.coef_[columns]).mean()
         for name, model in models.items():
             low, high = model.confidence_intervals_.T
             missed = (data.coef < low) | (data.coef > high)
@@ -109,8 +115,8 @@ def compare(name: str, repetitions: int, *, seed: int = SEED, n_jobs: int = -1) 
 
 
 def regenerate(folder: Path, n_jobs: int = -1) -> None:
-    """Store the study, with each width as a multiple of that of the mean's score."""
+    """Store the study, with each width as a multiple of the default's."""
     results = (compare(name, REPETITIONS, n_jobs=n_jobs) for name in designs())
-    frame = pd.concat(with_ratios(result, "mean", ["width"]) for result in results)
+    frame = pd.concat(with_ratios(result, "default", ["width"]) for result in results)
     settings = {"repetitions": REPETITIONS, "level": LEVEL, "mean_of_first": CHECKED_REPETITIONS}
     save_study(frame, Path(folder) / "intervals", seed=SEED, settings=settings, digits=5)

@@ -45,6 +45,11 @@ class Population:
             np.mean((self.y - LinearRegression().fit(self.X, self.y).predict(self.X)) ** 2)
         )
 
+    @cached_property
+    def slopes(self) -> FloatArray:
+        """The slopes of least squares on the whole table."""
+        return LinearRegression().fit(self.X, self.y).coef_
+
     def score(self, model: Any) -> dict[str, float]:
         """Return the excess error as a share of the least, and the mean prediction over y's."""
         predicted = model.predict(self.X)
