@@ -67,64 +67,72 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
 
     1. A :class:`RobustLassoCV` tunes the pilot, which is then refitted in each fold, so that no
        weight has seen the observations it is scored on.
-    2. Cross-validation chooses the penalty and robustness that select the covariates. If the folds
-       have too few observations to find them, MCP on all observations may replace the pilot; see
-       the notes.
-    3. The size of the residuals is modelled, by the fitted mean and a few covariates. If held-out
+    2. Cross-validation chooses the penalty and robustness that select the covariates. An extended
+       BIC on all observations then drops and adds covariates, which gives the *short list*. If the
+       folds have too few observations, MCP may replace the pilot; see the notes.
+    3. If the data do not single out that list, the pilot is returned instead, for prediction.
+    4. The errors' scale is modelled, by the fitted mean and a few covariates. If held-out
        observations support that model, observations are divided by their scale, and the covariates
-       are tested again on them. These weights are kept if they promise a gain, and predict no
-       worse.
-    4. The selected covariates are refitted without penalty, at the robustness that is most precise
-       on held-out observations. If a test finds that this moves the slopes away from those of the
-       mean, the refit is close to least squares instead.
-    5. If the data do not single out a small set of covariates, the pilot is returned.
+       are tested again on them. These weights are kept only if the weighted and the unweighted fit
+       agree about the mean, and the weighted one is more precise and predicts no worse.
+    5. The short list is refitted without penalty, at the robustness that is most precise on
+       held-out observations. If a Hausman test finds that this moves the slopes away from those of
+       the mean, the refit is close to least squares instead.
+
+    ``fit_kind_`` says which kind of fit you got, and ``selected_`` always holds the short list.
 
     Parameters
     ----------
     lams : array-like, default=None
-        The penalties to try in step 2. If given, step 3 keeps the covariates that they select.
+        The penalties to try in step 2. If given, they alone select: no later step changes the
+        covariates, or returns the pilot.
     robustness, loss, cv, scoring, penalty_weights, weight_kind, fit_intercept, standardize
-        As for :class:`RobustLassoCV`, in every step. `penalty_weights` multiply the adaptive ones.
+        As for :class:`RobustLassoCV`, in every step. `penalty_weights` multiply the adaptive ones,
+        and those of a `pilot`. A pilot that cannot take them is never returned.
     expectile : float, default=0.5
         As for :class:`RobustLassoCV`. It takes the place of the mean in every step, so a covariate
         that moves only the variance is selected too. Only the noise is still learnt about the mean,
         from a second fit, so its scale and intervals mean what they do at 0.5.
-    rule : {"min", "one_se", "paired_se"}, default="paired_se"
-        The rule of step 2; see :class:`RobustLassoCV`.
+    rule : {"auto", "min", "one_se", "paired_se"}, default="auto"
+        The rule of steps 1 and 2; see :class:`RobustLassoCV`. ``"auto"`` is ``"min"`` in step 1 and
+        ``"paired_se"`` in step 2. With any other, no later step changes the short list.
     pilot : estimator, default=None
         A linear model to use in step 1 instead, cloned and fitted on each fold's training
         observations. It must have the same `expectile`; one without that attribute counts as 0.5.
     weight_floor : float, default=0.0
         The smallest adaptive weight. Any other value makes the fit depend on the units of y.
     noise : {"auto", "constant"}, default="auto"
-        ``"constant"`` leaves out step 3. Every observation then has the same scale and length of
-        interval.
+        ``"constant"`` leaves out step 4. Every observation then has the same scale.
     refit : bool, default=True
-        Whether to take step 4; step 2 then scores refitted candidates. Without it the scale is
-        still modelled, but gives no weights.
+        Whether to take step 5; step 2 then scores refitted candidates. Without it there is no
+        extended BIC, and the scale is still modelled but gives no weights.
     fallback : bool, default=True
-        Whether to take step 5. The selection is kept if it predicts better than the pilot by a
-        standard error, or if three folds in four select the same covariates and it predicts no
-        worse. Pass False to get a short list even where it estimates worse than the pilot.
+        Whether to take step 3. The short list stays if it predicts clearly better than the pilot,
+        or if it is clear-cut and predicts about as well. Clear-cut means that three folds in four
+        select each covariate, and that each stands far above the noise. Pass False to get the short
+        list's fit even where it predicts worse.
     tol, max_iter, n_jobs, random_state
         As for :class:`RobustLassoCV`.
 
     Attributes
     ----------
+    fit_kind_ : {"lasso", "adaptive", "refit", "weighted_refit"}
+        What ``coef_`` is. ``"lasso"`` is the pilot: its covariates predict well together, but many
+        are likely to be false. The others are the short list, with the adaptive Lasso's
+        coefficients, refitted without penalty, or refitted with the weights of step 4.
+    selected_ : ndarray of bool, of shape (n_features,)
+        The short list. It is the support of ``coef_`` unless ``fit_kind_`` is ``"lasso"``.
     pilot_ : estimator
         The pilot, fitted on all observations.
     penalty_weights_ : ndarray of shape (n_features,)
         The weights that it gives to step 2.
-    used_pilot_ : bool
-        Whether step 5 returned the pilot. Its covariates then predict well together, but many are
-        likely to be false. Its tuning is in ``pilot_.lam_`` and ``pilot_.cv_results_``.
+    used_pilot_, used_weights_ : bool
+        Whether ``fit_kind_`` is ``"lasso"``, and whether it is ``"weighted_refit"``.
     refit_robustness_ : float or None
-        The robustness of step 4, if the result is a refit; with weights, at the median scale.
-    used_weights_ : bool
-        Whether step 3 weighted the observations. It may then also have added or dropped covariates.
+        The robustness of step 5, if the result is a refit; with weights, at the median scale.
     lam_, robustness_, cv_results_, best_index_, grid_edges_
-        The choice and the candidates of step 2, as for :class:`RobustLassoCV`. If ``used_pilot_``,
-        they describe the selection that was discarded.
+        The choice and the candidates of step 2, as for :class:`RobustLassoCV`. If the pilot was
+        returned, its own are in ``pilot_``.
     coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_, wild_rows_
         The result, as for :class:`RobustLassoCV`.
 
@@ -138,7 +146,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     -----
     If the folds disagree on the covariates, MCP is tried on all observations, under the conditions
     in the notes of :class:`RobustLassoCV`. If it wins against both step 1 and step 2, step 2 is
-    repeated on its covariates, step 5 is left out, and ``pilot_.penalty`` is ``"mcp"``. Held-out
+    repeated on its covariates, step 3 is left out, and ``pilot_.penalty`` is ``"mcp"``. Held-out
     observations have then helped to choose the covariates, so ``cv_results_`` and the prediction
     intervals are too hopeful if some of those are false. A splitter as `cv`, or any `pilot` of
     yours, rules this out.
@@ -151,6 +159,9 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     Zou (2006). The adaptive lasso and its oracle properties.
 
     Meinshausen (2007). Relaxed Lasso.
+
+    Chen and Chen (2008). Extended Bayesian information criteria for model selection with large
+    model spaces.
 
     Kolar and Sharpnack (2012). Variance function estimation in high-dimensions.
 

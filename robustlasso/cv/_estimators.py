@@ -161,8 +161,9 @@ class RobustLassoCV(TunedRegressor):
     ----------
     lams : array-like, default=None
         The penalties to try. By default, for each robustness, they fall geometrically from the
-        empty model until the error has clearly risen again or is flat, or the fit nearly
-        interpolates. With a concave penalty they end one step past the Lasso's best.
+        empty model until the fit nearly interpolates, or the error has levelled off or risen again
+        and the unpenalised fit is no better. With a concave penalty they end one step past the
+        Lasso's best.
     robustness : float or array-like, default=None
         The values of :math:`\alpha` to try. The default is :math:`1/\tau`, :math:`1/s` and
         :math:`4/s`, where s is a robust standard deviation of the residuals.
@@ -236,8 +237,9 @@ class RobustLassoCV(TunedRegressor):
     With the default grids, dense X, and at least 250 training observations and 5 for each
     covariate, each fold is fitted exactly once. Its candidates are a Newton step from that fit,
     which is exact for the squared loss, and those too far from it for one step are left out of
-    ``cv_results_``. Give `lams` or `robustness` to solve for every candidate, as a concave penalty
-    always does. The final fit is always exact.
+    ``cv_results_``. The final fit is always exact, and is compared with its one-step version. If
+    they differ, or if one step cannot reach the end of the path, the search is repeated exactly.
+    Give `lams` or `robustness` to solve for every candidate, as a concave penalty always does.
 
     A concave fit to all observations may end at a worse stationary point than the folds' fits did.
     If its error on their held-out observations is over twice theirs, the rule chooses again without

@@ -118,9 +118,9 @@ def test_paired_se_selects_fewer_than_the_lowest_error():
     [
         (4, 4.1, 1.9, False),
         (4, 4.1, 2.1, True),
-        (3, 4.1, -0.9, True),
-        (4, 3.9, -0.9, True),
-        (3, 3.9, -1.1, False),
+        (3, 4.1, -1.4, True),
+        (4, 3.9, -1.4, True),
+        (3, 3.9, -1.6, False),
     ],
 )
 def test_only_a_clear_cut_list_gets_the_benefit_of_the_doubt(
