@@ -16,7 +16,7 @@ ROUNDING = 1e-9  # a share of a singular value, a leverage or a unit vector that
 TOLERANCE, MAX_ITER = 1e-4, 1000  # the Newton step that follows gives the remaining digits
 THRESHOLD = 1.3  # of the robust score, in MADs: 95% efficient under normal errors
 LARGEST_SIZE = 5.0  # of a residual in the tests of an assumption, in MADs: one must not decide them
-FALSE_ALARM_RATE = 0.004  # of each of those tests, of which there are at most three
+FALSE_ALARM_RATE = 0.004  # of each kind of test, of which there are at most three
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,8 @@ def contradiction(
         covariances = problem.X.T @ (weight * sizes) * problem.design.inverse_scale
         z = unequal_variance_z(covariances, sizes, weight, np.ones(sizes.size))
         suspect = problem.X @ (np.arange(z.size) == np.abs(z).argmax())
-        for predictor, tests in ((robust.fitted, 1), (suspect, z.size)):
+        extremeness = np.abs(robust.fitted - weight @ robust.fitted)
+        for predictor, tests in ((robust.fitted, 2), (extremeness, 2), (suspect, z.size)):
             centred = predictor - weight @ predictor
             varies = np.abs(centred).max() > ROUNDING * np.abs(predictor).max()
             if varies and stands_out(weight * sizes * centred, tests):

@@ -154,6 +154,12 @@ def test_a_false_assumption_is_followed_but_contradicted(errors, cause):
     assert "errors are assumed" in table.attrs["note"] and cause in table.attrs["note"]
 
 
+def test_a_scale_that_grows_towards_both_ends_contradicts_identical_errors():
+    data = RegressionDesign(300, [2, -2, 0], "t", "quadratic").sample(0)
+    with pytest.warns(AssumptionWarning, match="size of the residuals changes"):
+        quick(errors="identical").fit(data.X, data.y)
+
+
 def test_the_summary_states_the_estimand_and_the_assumptions():
     tall, wide = (repr(quick(columns=[0]).fit(data.X, data.y).summary()) for data in (TALL, WIDE))
     for note in (" ".join(tall.split()), " ".join(wide.split())):
