@@ -12,7 +12,7 @@ from robustlasso.compendium.beyond.intervals import LAWS, SEED, designs
 from robustlasso.datasets import RegressionProblem
 from robustlasso.simulation import simulate
 
-REPETITIONS = 30
+REPETITIONS = 10
 
 
 def _theirs(data: RegressionProblem, nodewise: Lasso | None) -> FloatArray:
@@ -25,7 +25,7 @@ def _contest(data: RegressionProblem, rng: object) -> dict[tuple[str, str], floa
     n, p = data.X.shape
     # Its default nodewise penalty is 1, which selects nothing for columns of unit variance.
     intervals = {
-        "ours": DebiasedRobustLasso().fit(data.X, data.y).confidence_intervals_,
+        "ours": DebiasedRobustLasso(errors="identical").fit(data.X, data.y).confidence_intervals_,
         "hidimstat": _theirs(data, None),
         "hidimstat, nodewise": _theirs(data, Lasso(np.sqrt(np.log(p) / n))),
     }

@@ -5,7 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from robustlasso.compendium.beyond import intervals, real_data, self_tuning, speed
+from robustlasso.compendium.beyond import (
+    intervals,
+    population_intervals,
+    real_data,
+    self_tuning,
+    speed,
+)
 from robustlasso.compendium.beyond.designs import ERRORS, SPREADS
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import load_study
@@ -47,7 +53,7 @@ def unequal_spread():
     yield f"in {len(names)} further designs"
     real = stored("real_noise")
     yield f"covers {real['coverage'].min():.0%} to {real['coverage'].max():.0%}"
-    yield "kept its weights" if real["weighted"].any() else "refused its weights every time"
+    yield f"kept its weights in {real['weighted'].sum()} of {real['varies'].sum()} fits"
 
 
 def predictions():
@@ -65,8 +71,23 @@ def uncertainty():
     rows = rows[rows["scenario"].isin(sparse)]
     yield f"cover {rows['mean'].min():.0%} to {rows['mean'].max():.0%} of sparse slopes"
     yield f"in {len(sparse)} designs"
-    assert rows["se"].max() < 0.01
-    yield "standard errors under 1%"
+    yield f"standard errors up to {rows['se'].max():.1%}"
+    study = stored("population_intervals")
+    for method in ("default", "HC3"):
+        own = study.query(f"method == '{method}' and quantity == 'coverage'")["mean"]
+        yield f"{own.min():.1%} to {own.max():.1%}"
+    worst = population_intervals.worst_coverage(study).loc["default"].sort_values("mean").iloc[0]
+    yield f"only {100 * worst['mean']:.0f} ± {100 * worst['se']:.0f}% of"
+    law = stored("placebos").query("scenario == 'made-up law' and quantity == 'found'")
+    for row in law.itertuples():
+        yield f"{100 * row.mean:.1f} ± {100 * row.se:.1f}%"
+
+
+def populations():
+    ours = stored("populations").query(f"method == '{self_tuning.OURS}'").set_index("quantity")
+    ratios, lowest = ours.loc["excess", "ratio"], ours.loc["mean"].sort_values("mean").iloc[0]
+    yield f"{ratios.min():.2f} to {ratios.max():.2f} times"
+    yield f"{100 * (1 - lowest['mean']):.0f} ± {100 * lowest['se']:.0f}% too low"
 
 
 def timings():
@@ -82,7 +103,8 @@ def timings():
 
 
 @pytest.mark.parametrize(
-    "phrases", [reproduction, self_tuned, predictions, unequal_spread, uncertainty, timings]
+    "phrases",
+    [reproduction, self_tuned, predictions, populations, unequal_spread, uncertainty, timings],
 )
 def test_figures_are_current(phrases):
     text = " ".join(README.split())

@@ -35,7 +35,7 @@ from robustlasso.simulation import save_study
 
 __all__ = ["SOURCES", "alternatives", "constants", "regenerate", "run"]
 
-SEED, REPETITIONS = 2029, 4
+SEED, REPETITIONS = 2029, 1
 # Constants that are not ours to tune.
 SOURCES = {
     "DEFAULT_FOLDS": "scikit-learn's meaning of cv=None",

@@ -30,7 +30,7 @@ __all__ = [
     "regenerate",
 ]
 
-SEED, REPETITIONS, MATRICES, NEW_ROWS = 1616, 40, 8, 500
+SEED, REPETITIONS, MATRICES, NEW_ROWS = 1616, 16, 8, 500
 DEFAULT, FOLDS, MCP, SCAD, PILOT = "default", "folds alone", "MCP", "SCAD", "MCP as pilot"
 N_FEATURES, ROWS = 200, (30, 60, 100, 140, 170)
 N_SIZES = 20  # values of s / n, evenly spread between 0 and 1

@@ -15,7 +15,7 @@ from robustlasso.simulation import save_study, simulate
 
 __all__ = ["DESIGNS", "compare", "regenerate"]
 
-SEED, REPETITIONS = 2027, 40
+SEED, REPETITIONS = 2027, 16
 DESIGNS = (
     "correlated block, normal",
     "correlated block, t",

@@ -34,7 +34,7 @@ __all__ = [
     "regenerate",
 ]
 
-SEED, REPETITIONS = 2027, 40
+SEED, REPETITIONS = 2027, 20
 OURS, SQUARED = "AdaptiveRobustLassoCV", 'loss="squared"'
 LAWS = {"normal": stats.norm(), "t": stats.t(3), "skewed": stats.gamma(2, loc=-2)}  # of mean 0
 SPREAD_COLUMN = 25

@@ -30,7 +30,7 @@ __all__ = [
     "regenerate",
 ]
 
-SEED, REPETITIONS = 2026, 40
+SEED, REPETITIONS = 2026, 20
 TAILS, SIZES = (1.2, 1.5, 2.0, 3.0), (250, 1000, 4000, 16_000)
 SYMMETRIC, SPREAD, WEAK = "symmetric", "skewed, unequal spread", "symmetric, weak signals"
 KINDS = (SYMMETRIC, "skewed", SPREAD)

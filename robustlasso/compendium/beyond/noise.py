@@ -26,7 +26,7 @@ __all__ = ["LEVEL", "OURS", "SIZES", "UNWEIGHTED", "compare", "designs", "regene
 
 SEED = 2026  # as in `self_tuning`, so that the paper's designs give the same data in both
 OURS, UNWEIGHTED = "AdaptiveRobustLassoCV", 'noise="constant"'
-LEVEL, NEW_ROWS, REPETITIONS = 0.9, 1000, 200
+LEVEL, NEW_ROWS, REPETITIONS = 0.9, 1000, 40
 SIZES = (200, 2000, 20_000)  # of the design whose third column moves only the spread
 
 

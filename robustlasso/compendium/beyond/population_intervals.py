@@ -49,7 +49,8 @@ class _Contest:
         X, y = data
         fit_counting_warnings(ours, X, y, COUNTED)
         claimed = DebiasedRobustLasso(LEVEL, errors="identical", pilot=FrozenEstimator(ours.pilot_))
-        results = {("identical", "warned"): fit_counting_warnings(claimed, X, y, COUNTED)["warned"]}
+        fit_counting_warnings(claimed, X, y, COUNTED)
+        results: dict[tuple[str, str], float] = {}
         coef, errors = hc3(X, y)
         intervals = {
             "default": ours.confidence_intervals_.T,

@@ -108,7 +108,7 @@ def compare(name: str, repetitions: int, *, seed: int = SEED, n_jobs: int = -1) 
 
 def regenerate(folder: Path, n_jobs: int = -1) -> None:
     """Store the comparison, with each error as a multiple of the squared loss's."""
-    repetitions = {name: 200 if name == MAIN else 60 for name in DESIGNS}
+    repetitions = {name: 100 if name == MAIN else 20 for name in DESIGNS}
     summaries = [
         with_ratios(compare(name, count, n_jobs=n_jobs), "squared", ["error"])
         for name, count in repetitions.items()

@@ -105,6 +105,7 @@ def regenerate(folder: Path, n_jobs: int = -1) -> None:
     for (data, method), (errors, notes) in done.items():
         (X, y), scores = sets[data], summarized(errors, done[data, "LassoCV"][0])
         sizes = {"n": len(X), "p": X.shape[1], "repeats": REPEATS.get(data, 1)}
+        notes = notes.drop("seconds")  # times belong to the benchmarks, which say on what machine
         r2 = 1.0 - scores["error"] / np.var(y)
         rows.append({"data": data, "method": method, **sizes, **scores, "r2": r2, **notes})
     settings = {"folds": FOLDS, "mixes": MIXES.tolist()}

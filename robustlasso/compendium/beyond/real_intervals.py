@@ -17,7 +17,7 @@ __all__ = ["ERRORS", "NAMES", "compare", "regenerate"]
 
 NAMES = ("hitters", "crime", "wheat", "eyedata", "gasoline", "riboflavin")
 ERRORS = (*LAWS, "skewed, unequal")
-REPETITIONS, MOST_ROWS = 25, 200
+REPETITIONS, MOST_ROWS = 12, 200
 SLOPES = np.array([2.0, -1.5, 1.0, -0.7, 0.4])  # per standard deviation
 
 

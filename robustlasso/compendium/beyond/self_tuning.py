@@ -101,10 +101,10 @@ def compare(name: str, repetitions: int, *, seed: int = SEED, n_jobs: int = -1) 
 
 
 def regenerate(folder: Path, n_jobs: int = -1) -> None:
-    """Store the comparison: 100 repetitions of `other_designs`, and 200 of the rest."""
+    """Store the comparison: 100 repetitions of the paper's designs, and 40 of the rest."""
     summaries, repetitions = [], {}
     for name in designs():
-        repetitions[name] = 100 if name in other_designs() else 200
+        repetitions[name] = 100 if name in paper_designs() else 40
         results = compare(name, repetitions[name], n_jobs=n_jobs)
         summaries.append(with_ratios(results, "LassoCV", ("l2", "prediction")))
     settings = {"repetitions": repetitions, "mean_of_first": CHECKED_REPETITIONS}
