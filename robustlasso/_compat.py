@@ -23,7 +23,6 @@ MOVED: dict[str, str | None] = {
     "paper._early_stopping": "compendium.simulations._early_stopping",
     "paper._experiment": "paper._tables",
     "paper._explanations": "compendium.simulations._explanations",
-    "paper._filters": "paper._tables",
     "paper._methods": "paper._specification",
     "paper._scenarios": "paper._specification",
     "paper._variants": "compendium.simulations._variants",

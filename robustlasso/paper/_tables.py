@@ -1,21 +1,18 @@
-"""Rerun the paper's tables: simulate each scenario once, fit its methods, filter and score them.
-
-The paper prints no formula for either knockoff filter. "augmented" and "counting" are our readings.
-"""
+"""Rerun the paper's tables: simulate each scenario once, fit its methods, filter and score them."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robustlasso import metrics
-from robustlasso._typing import BoolArray, FloatArray
+from robustlasso._typing import FloatArray
 from robustlasso.datasets import RegressionProblem
-from robustlasso.knockoffs._statistics import counting_threshold, knockoff_threshold
+from robustlasso.paper._filters import FILTERS, Filter, scores, with_knockoffs
+from robustlasso.paper._reconstruction import ReconstructedExperiment, Reconstruction
 from robustlasso.paper._specification import (
     CELL,
     PAPER_REPETITIONS,
@@ -30,8 +27,6 @@ from robustlasso.paper._specification import (
 )
 from robustlasso.simulation import simulate
 
-NOMINAL_FDR = 0.05
-
 Solver = Callable[[Iterable[PaperMethod], FloatArray, FloatArray], list[FloatArray]]
 
 Store = str | os.PathLike[str] | None
@@ -40,57 +35,6 @@ Store = str | os.PathLike[str] | None
 _FILTERS = ("augmented", "counting", "augmented, positive parts", "counting, positive parts")
 _MEMO_SIZE = 64
 _memo: dict[str, pd.DataFrame] = {}
-
-
-@dataclass(frozen=True)
-class Filter:
-    """A rule that selects real columns by comparing their coefficients with the knockoffs'.
-
-    `share` is the number of knockoffs per real column. With `positive_parts`, a negative
-    coefficient counts as zero rather than by its size. With `signed`, τ is found as usual, but
-    the columns selected are those whose coefficient, sign included, exceeds it.
-    """
-
-    paired: bool
-    share: float
-    offset: int
-    positive_parts: bool = False
-    signed: bool = False
-    level: float = NOMINAL_FDR
-
-    def select(self, real: FloatArray, knockoff: FloatArray) -> tuple[BoolArray, float]:
-        """Return the selected columns and τ, the largest statistic that is left below the cut.
-
-        Every threshold from τ up to the next statistic selects the same columns. Unlike the
-        threshold itself, τ is finite when nothing is selected, so every repetition has one.
-        """
-        selected, tau = self._cut(real, knockoff)
-        return (real > tau if self.signed else selected), tau
-
-    def _cut(self, real: FloatArray, knockoff: FloatArray) -> tuple[BoolArray, float]:
-        real, knockoff = (
-            np.maximum(coef, 0) if self.positive_parts else np.abs(coef)
-            for coef in (real, knockoff)
-        )
-        if self.paired:
-            statistics = real - knockoff
-            threshold = knockoff_threshold(statistics, self.level, self.offset)
-            sizes = np.abs(statistics)
-            return statistics >= threshold, float(sizes[sizes < threshold].max(initial=0))
-        threshold = counting_threshold(real, knockoff, self.level, self.offset)
-        return real > threshold, float(min(threshold, max(real.max(), knockoff.max())))
-
-
-FILTERS = {
-    "augmented": Filter(paired=True, share=1.0, offset=1),
-    "counting": Filter(paired=False, share=0.3, offset=0),
-    "augmented, positive parts": Filter(paired=True, share=1.0, offset=1, positive_parts=True),
-    "counting, positive parts": Filter(paired=False, share=0.3, offset=0, positive_parts=True),
-    "augmented without +1": Filter(paired=True, share=1.0, offset=0),
-    "counting with +1": Filter(paired=False, share=0.3, offset=1),
-    # R discoveries need r + 1 ≥ p / (0.05 R), so 2p knockoffs allow ten or more.
-    "valid counting": Filter(paired=False, share=2.0, offset=1),
-}
 
 
 def solve_exactly(methods: Iterable[PaperMethod], X: FloatArray, y: FloatArray) -> list[FloatArray]:
@@ -114,40 +58,25 @@ class Experiment:
     def __call__(
         self, data: RegressionProblem, rng: np.random.Generator
     ) -> dict[tuple[str, str], float]:
-        n, p = data.X.shape
+        p = data.X.shape[1]
         rules = {**FILTERS, **self.readings}
         counts = {f: 0 if f == "none" else round(rules[f].share * p) for f in self.filters}
-        # Drawn column by column, so that a filter's knockoffs do not depend on the other filters.
-        columns = np.vstack([data.X.T, rng.standard_normal((max(counts.values()), n))])
+        columns = with_knockoffs(data.X, max(counts.values()), rng)
 
         @cache
         def fits(count: int) -> list[FloatArray]:
-            return self.solver(self.methods.values(), columns[: p + count].T, data.y)
+            return self.solver(self.methods.values(), columns[:, : p + count], data.y)
 
         return {
             (label, f"{name}: {quantity}"): value
             for name, count in counts.items()
             for label, coef in zip(self.methods, fits(count), strict=True)
-            for quantity, value in _scores(rules.get(name), coef, data.coef).items()
+            for quantity, value in scores(rules.get(name), coef, data.coef).items()
         }
 
 
-def _scores(rule: Filter | None, coef: FloatArray, truth: FloatArray) -> dict[str, float]:
-    if rule is None:
-        scores = metrics.evaluate(coef, truth)
-        return {key: value * (1 if key in ("l2", "linf") else 100) for key, value in scores.items()}
-    selected, tau = rule.select(coef[: truth.size], coef[truth.size :])
-    return {
-        "tau": tau,
-        "fpr": 100 * metrics.false_positive_rate(selected, truth),
-        "fnr": 100 * metrics.false_negative_rate(selected, truth),
-        "fdp": 100 * metrics.false_discovery_proportion(selected, truth),
-        "empty": 100.0 * (not selected.any()),
-    }
-
-
 def run_experiment(
-    scenario: Scenario, experiment: Experiment, *, design: Any = None, **options: Any
+    scenario: Scenario, experiment: Callable[..., Any], *, design: Any = None, **options: Any
 ) -> pd.DataFrame:
     """Return one row per repetition, with columns (method, filter, quantity).
 
@@ -179,15 +108,39 @@ def scenario_experiment(scenario: Scenario) -> Experiment:
     return Experiment(methods, ("none", *_FILTERS) if scenario.n == 100 else ("none",))
 
 
+def reconstructed_draws(
+    scenario: Scenario, versions: Mapping[str, Reconstruction], **options: Any
+) -> dict[str, pd.DataFrame]:
+    """Return every repetition of each version. Those with the same errors share their fits."""
+    methods = {label: method for method, label in method_labels(scenario).items()}
+    draws = {}
+    for errors in {version.errors(scenario) for version in versions.values()}:
+        alike = {name: v for name, v in versions.items() if v.errors(scenario) == errors}
+        experiment = ReconstructedExperiment(scenario, methods, alike)
+        design = replace(scenario.design, errors=errors)
+        together = run_experiment(scenario, experiment, design=design, **options)
+        draws |= {name: experiment.results_of(name, together) for name in alike}
+    return {name: draws[name] for name in versions}
+
+
 def scenario_draws(
-    scenario: Scenario, repetitions: int, seed: int, n_jobs: int, store: Store = None
+    scenario: Scenario,
+    repetitions: int,
+    seed: int,
+    n_jobs: int,
+    store: Store = None,
+    reconstruction: Reconstruction | None = None,
 ) -> pd.DataFrame:
     """Run the scenario's experiment, unless this process or the store remembers it."""
     store = store or os.environ.get("ROBUSTLASSO_STORE") or None
-    key = repr((scenario.name, repetitions, seed, store and os.path.abspath(store)))
+    key = repr((scenario.name, repetitions, seed, store and os.path.abspath(store), reconstruction))
     if key not in _memo:
         options = {"repetitions": repetitions, "seed": seed, "n_jobs": n_jobs, "store": store}
-        _memo[key] = run_experiment(scenario, scenario_experiment(scenario), **options)
+        if reconstruction is None:
+            _memo[key] = run_experiment(scenario, scenario_experiment(scenario), **options)
+        else:
+            draws = reconstructed_draws(scenario, {"only": reconstruction}, **options)["only"]
+            _memo[key] = reconstruction.averaged_repetitions(draws)
         if len(_memo) > _MEMO_SIZE:
             del _memo[next(iter(_memo))]
     return _memo[key]
@@ -220,6 +173,7 @@ def table_repetitions(
     seed: int = 0,
     n_jobs: int = -1,
     store: Store = None,
+    reconstruction: bool | Reconstruction = False,
 ) -> pd.DataFrame:
     """Return the single repetitions behind `run_table`, which takes the same arguments.
 
@@ -228,10 +182,12 @@ def table_repetitions(
     pandas.DataFrame
         One row per repetition, with columns (method, filter, quantity). Beside the printed
         quantities there are, in percent, ``fdp`` (the false discovery proportion),
-        ``sign_recovery`` without a filter, and ``empty`` (nothing selected) with one. Each filter
-        also appears with ", positive parts": it then counts a negative coefficient as zero.
+        ``sign_recovery`` without a filter, and ``empty`` (nothing selected) with one. Except in a
+        reconstruction, each filter also appears with ", positive parts": it then counts a negative
+        coefficient as zero.
     """
-    draws = scenario_draws(table_scenario(number), repetitions, seed, n_jobs, store)
+    steps = Reconstruction.chosen_by(reconstruction)
+    draws = scenario_draws(table_scenario(number), repetitions, seed, n_jobs, store, steps)
     return select_table(number, draws)
 
 
@@ -242,6 +198,7 @@ def run_table(
     seed: int = 0,
     n_jobs: int = -1,
     store: Store = None,
+    reconstruction: bool | Reconstruction = False,
 ) -> pd.DataFrame:
     """Recompute one of the paper's tables with its printed tuning values.
 
@@ -261,6 +218,10 @@ def run_table(
     store : path-like, optional
         A folder that keeps finished repetitions for other processes, as in
         `robustlasso.simulation.simulate`. The default is ``ROBUSTLASSO_STORE``, if that is set.
+    reconstruction : bool or Reconstruction, default=False
+        False follows the paper as it is described. True follows :class:`Reconstruction`, which was
+        **inferred from the printed numbers**, so that agreeing with them confirms nothing. It
+        drops some repetitions; the column ``repetitions`` counts the others.
 
     Returns
     -------
@@ -275,14 +236,16 @@ def run_table(
     >>> len(run_table(1, repetitions=2, n_jobs=1))
     28
     """
-    draws = table_repetitions(
-        number, repetitions=repetitions, seed=seed, n_jobs=n_jobs, store=store
-    )
+    options: dict[str, Any] = {"repetitions": repetitions, "seed": seed, "n_jobs": n_jobs}
+    draws = table_repetitions(number, store=store, reconstruction=reconstruction, **options)
     return beside_print(number, draws)
 
 
 def run_tables(numbers: Iterable[int] = TABLES, **options: Any) -> pd.DataFrame:
-    """Stack `run_table` for several tables: by default all 25, with their 812 results."""
+    """Stack `run_table` for several tables: by default all 25, with their 812 results.
+
+    `options` are those of `run_table`, such as ``repetitions=100`` or ``reconstruction=True``.
+    """
     checked = [check_table(number) for number in numbers]
     if not checked:
         raise ValueError("numbers is empty. Give at least one table, 1 to 25.")

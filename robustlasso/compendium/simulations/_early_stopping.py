@@ -1,75 +1,20 @@
-"""Coordinate descent that stops on a small step, in imitation of glmnet.
-
-It does not imitate hqreg, which has another algorithm. It exists to test one explanation of the
-printed numbers, and no estimator uses it.
-"""
+"""Solvers for `Experiment` that stop early, where the reconstruction does."""
 
 from collections.abc import Iterable
 from functools import cache
 
-import numba
-import numpy as np
-
 from robustlasso._typing import FloatArray
+from robustlasso.paper._reconstruction import Reconstruction
 from robustlasso.paper._specification import PaperMethod
-
-# glmnet's default, as a share of the variance of y.
-STEP_THRESHOLD = 1e-7
-# LH at s = 40 has this α: Huber's loss is then squared up to 100, far beyond its residuals.
-NEARLY_SQUARED = 0.01
-
-
-@numba.njit(fastmath=True)
-def _descend(
-    columns: FloatArray, y: FloatArray, penalties: FloatArray, threshold: float
-) -> FloatArray:
-    """Alternate sweeps over all columns and over those that ever entered, from zero."""
-    p, n = columns.shape
-    coef, entered, residual = np.zeros(p), np.zeros(p, np.bool_), y.copy()
-    everything = True
-    while True:
-        largest = 0.0
-        for j in range(p):
-            if not (everything or entered[j]):
-                continue
-            target = 0.0
-            for i in range(n):
-                target += columns[j, i] * residual[i]
-            target = coef[j] + target / n
-            step = np.sign(target) * max(abs(target) - penalties[j], 0.0) - coef[j]
-            if step != 0.0:
-                coef[j] += step
-                entered[j] = True
-                largest = max(largest, step**2)
-                for i in range(n):
-                    residual[i] -= step * columns[j, i]
-        if everything and largest < threshold:
-            return coef
-        everything = largest < threshold
-
-
-def early_lasso(
-    X: FloatArray, y: FloatArray, penalties: FloatArray, threshold: float = STEP_THRESHOLD
-) -> FloatArray:
-    """Return the standardised Lasso coefficients once no squared step reaches the threshold."""
-    allowed = np.isfinite(penalties)
-    columns = np.ascontiguousarray(X.T[allowed])
-    columns = (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
-    coef = np.zeros(X.shape[1])
-    coef[allowed] = _descend(columns, y - y.mean(), penalties[allowed], threshold * y.var())
-    return coef
 
 
 def solve_early(methods: Iterable[PaperMethod], X: FloatArray, y: FloatArray) -> list[FloatArray]:
-    """Stop early where the loss is squared or as good as squared; solve other stages exactly."""
+    """Return each method's coefficients."""
 
     @cache
     def fit(method: PaperMethod) -> FloatArray:
         pilot = None if method.pilot is None else fit(method.pilot)
-        if method.robustness > NEARLY_SQUARED:
-            return method.estimator(pilot).fit(X, y).standardized_coef_
-        weights = np.ones(X.shape[1]) if pilot is None else method.weights(pilot)
-        return early_lasso(X, y, weights * (method.lam if method.table_lam else 0.0))
+        return Reconstruction().solver(method)(method, X, y, pilot)
 
     return [fit(method) / X.std(axis=0) for method in methods]
 

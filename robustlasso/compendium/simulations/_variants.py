@@ -8,12 +8,11 @@ import pandas as pd
 
 from robustlasso.compendium.simulations._early_stopping import solve_early, solve_early_backwards
 from robustlasso.paper import _tables
+from robustlasso.paper._filters import FILTERS, PRINTED_FILTERS, Filter, without_empty_selections
+from robustlasso.paper._reconstruction import FITTED_LEVEL, Reconstruction
 from robustlasso.paper._specification import PaperMethod, Scenario, printed_values
-from robustlasso.paper._tables import FILTERS, Experiment, Filter
+from robustlasso.paper._tables import Experiment
 
-PRINTED_FILTERS = ("augmented", "counting")
-# Not the paper's 0.05: the best of eight levels at fitting table 23, which is thus no test of it.
-FITTED_LEVEL = 0.4
 AT_FITTED_LEVEL = f"early stopping, level {FITTED_LEVEL}"
 SIGNED = "signed coefficient"
 
@@ -22,7 +21,7 @@ def variant_draws(scenario: Scenario, **options: Any) -> dict[str, pd.DataFrame]
     """Return the repetitions of each variant that concerns `scenario`, by the variant's name."""
     main = _tables.scenario_experiment(scenario)
     # Once tables 14, 15, 19 and 20 have normal errors, their other variants keep them.
-    recaptioned = (scenario.n, scenario.s, scenario.errors) == (100, 20, "t")
+    recaptioned = Reconstruction().errors(scenario) != scenario.errors
     design = replace(scenario.design, errors="normal") if recaptioned else None
 
     def run(experiment: Experiment) -> pd.DataFrame:
@@ -81,12 +80,6 @@ def on_positive_parts(draws: pd.DataFrame) -> pd.DataFrame:
     renamed = {f"{name}, positive parts": name for name in PRINTED_FILTERS}
     draws = draws.drop(columns=list(PRINTED_FILTERS), level="filter")
     return draws.rename(columns=renamed, level="filter").sort_index(axis=1)
-
-
-def without_empty_selections(draws: pd.DataFrame) -> pd.DataFrame:
-    """Drop every repetition in which some method, with some printed filter, selected nothing."""
-    empty = draws.loc[:, (slice(None), list(PRINTED_FILTERS), "empty")]
-    return draws[~empty.any(axis=1)]
 
 
 def rounded_draws(scenario: Scenario, direction: int, **options: Any) -> pd.DataFrame:

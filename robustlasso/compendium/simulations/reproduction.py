@@ -39,6 +39,7 @@ __all__ = [
     "judge",
     "regenerate",
     "scan_levels",
+    "summarize_draws",
 ]
 
 SEED = 0
@@ -86,7 +87,7 @@ def scan_levels(number: int, method: str, levels: Iterable[float], **options: An
     return pd.concat(tables, ignore_index=True)
 
 
-def _cells(scenario: Scenario, draws: pd.DataFrame) -> pd.DataFrame:
+def summarize_draws(scenario: Scenario, draws: pd.DataFrame) -> pd.DataFrame:
     """Summarise the draws for each of the scenario's tables."""
     tables = []
     for number in scenario.tables:
@@ -97,12 +98,14 @@ def _cells(scenario: Scenario, draws: pd.DataFrame) -> pd.DataFrame:
 
 
 def _main(scenario: Scenario, **options: Any) -> pd.DataFrame:
-    return _cells(scenario, _tables.scenario_draws(scenario, **options))
+    return summarize_draws(scenario, _tables.scenario_draws(scenario, **options))
 
 
 def _rounding(scenario: Scenario, **options: Any) -> pd.DataFrame:
     centre = _main(scenario, **options)
-    up, down = (_cells(scenario, rounded_draws(scenario, sign, **options)) for sign in (1, -1))
+    up, down = (
+        summarize_draws(scenario, rounded_draws(scenario, sign, **options)) for sign in (1, -1)
+    )
     changes = pd.DataFrame({"up": up["mean"], "down": down["mean"]}).sub(centre["mean"], axis=0)
     return centre[CELL].assign(
         **changes, tuning_effect=changes.abs().max(axis=1), first_repetition=up["first_repetition"]
@@ -110,7 +113,9 @@ def _rounding(scenario: Scenario, **options: Any) -> pd.DataFrame:
 
 
 def _variants(scenario: Scenario, **options: Any) -> pd.DataFrame:
-    frames = {name: _cells(scenario, d) for name, d in variant_draws(scenario, **options).items()}
+    frames = {
+        name: summarize_draws(scenario, d) for name, d in variant_draws(scenario, **options).items()
+    }
     stacked = pd.concat(frames, names=["variant"]).reset_index("variant")
     return stacked[["variant", *CELL, "mean", "sd", "repetitions", "first_repetition"]]
 

@@ -9,7 +9,6 @@ from sklearn.linear_model import Lasso
 from robustlasso.compendium.simulations import reproduction
 from robustlasso.compendium.simulations._denominators import possible_averages
 from robustlasso.compendium.simulations._early_stopping import (
-    early_lasso,
     solve_early,
     solve_early_backwards,
 )
@@ -25,6 +24,7 @@ from robustlasso.compendium.simulations.reproduction import (
     scan_levels,
 )
 from robustlasso.paper import table_methods, table_scenario
+from robustlasso.paper._descent import early_lasso
 from robustlasso.paper._specification import CELL, printed_results
 from robustlasso.simulation import load_study
 
