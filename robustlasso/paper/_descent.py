@@ -20,15 +20,14 @@ NEARLY_SQUARED = 0.01
 def _descend(
     columns: FloatArray, y: FloatArray, penalties: FloatArray, threshold: float
 ) -> FloatArray:
-    """Alternate sweeps over all columns and over those that ever entered, from zero."""
+    """Alternate sweeps over all columns and over those that entered, in their order of entry."""
     p, n = columns.shape
     coef, entered, residual = np.zeros(p), np.zeros(p, np.bool_), y.copy()
-    everything = True
+    order, count, everything = np.empty(p, np.int64), 0, True
     while True:
         largest = 0.0
-        for j in range(p):
-            if not (everything or entered[j]):
-                continue
+        for k in range(p if everything else count):
+            j = k if everything else order[k]
             target = 0.0
             for i in range(n):
                 target += columns[j, i] * residual[i]
@@ -36,7 +35,9 @@ def _descend(
             step = np.sign(target) * max(abs(target) - penalties[j], 0.0) - coef[j]
             if step != 0.0:
                 coef[j] += step
-                entered[j] = True
+                if not entered[j]:
+                    entered[j], order[count] = True, j
+                    count += 1
                 largest = max(largest, step**2)
                 for i in range(n):
                     residual[i] -= step * columns[j, i]
