@@ -113,7 +113,7 @@ def reconstructed_draws(
 ) -> dict[str, pd.DataFrame]:
     """Return every repetition of each version. Those with the same errors share their fits."""
     methods = {label: method for method, label in method_labels(scenario).items()}
-    draws = {}
+    draws: dict[str, pd.DataFrame] = {}
     for errors in {version.errors(scenario) for version in versions.values()}:
         alike = {name: v for name, v in versions.items() if v.errors(scenario) == errors}
         experiment = ReconstructedExperiment(scenario, methods, alike)

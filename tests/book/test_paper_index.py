@@ -25,7 +25,7 @@ def anchors(path):
             "\n".join(cell.source for cell in cells if cell.cell_type == kind)
             for kind in ("markdown", "code")
         )
-    calls = " ".join(re.findall(r"^show\(([\d, ]+)", code, re.M))
+    calls = " ".join(re.findall(r"^run\.show\(([\d, ]+)", code, re.M))
     shown = [int(number) for number in re.findall(r"\d+", calls)]
     return [
         *map(default_slugify, re.findall(r"^#{1,3} (.+)", prose, re.M)),

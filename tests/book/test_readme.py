@@ -31,6 +31,7 @@ def reproduction():
     yield f"{counts['agrees']} of the {len(cells)} printed results agree"
     yield f"{counts['near']} more are within 10% and {counts['differs']} differ"
     yield f"{(main['verdict'] == 'agrees').sum()} of {len(main)} agree"
+    yield f"description, {(stored('reconstruction')['verdict'] == 'agrees').sum()} agree"
 
 
 def self_tuned():

@@ -24,6 +24,7 @@ __all__ = [
     "plot_agreement",
     "plot_error_rates",
     "plot_tables",
+    "printed_text",
     "table_caption",
     "with_error",
 ]
@@ -82,7 +83,7 @@ def format_variants(
     cell = ["table", "method", "filter", "quantity"]
     table = pd.DataFrame(
         {
-            "print": list(map(_printed_text, results["printed"])),
+            "print": list(map(printed_text, results["printed"])),
             "ours": list(map(with_error, results["mean"], results["se"])),
         },
         index=pd.MultiIndex.from_frame(results[cell]),
@@ -106,12 +107,13 @@ def format_scan(scan: pd.DataFrame) -> pd.DataFrame:
         first = cells.iloc[0]
         ours = map(with_error, cells["mean"], cells["se"])
         column = dict(zip(cells["level"].map("level {:g}".format), ours, strict=True))
-        column["print"] = _printed_text(first["printed"])
+        column["print"] = printed_text(first["printed"])
         columns[first["filter"], QUANTITY_LABELS[first["quantity"]]] = column
     return pd.DataFrame(columns).sort_index(axis=1, level=0, sort_remaining=False)
 
 
-def _printed_text(value: float) -> str:
+def printed_text(value: float) -> str:
+    """Write a printed number to the decimals that our results beside it have."""
     return f"{value:.{3 if 0 < value < 1 else 2}f}"
 
 

@@ -8,7 +8,9 @@ from robustlasso.compendium.simulations._agreement import NEAR_SHARE
 from robustlasso.compendium.simulations.table_figures import (
     QUANTITY_LABELS,
     format_table,
+    printed_text,
     table_caption,
+    with_error,
 )
 from robustlasso.paper import printed_values, table_scenario
 from robustlasso.paper._specification import CELL
@@ -18,6 +20,7 @@ __all__ = ["extracts", "folded", "paper_table", "result_table"]
 # A sign as well as a colour, since JupyterLab has no style sheet of ours.
 MARKS = {"near": "†", "differs": "‡"}
 _TUNING_LABELS = {"lambda": "λ", "alpha": "α"}
+_LEVELS = ("label", "method", "filter", "source")
 
 
 def extracts(number: int) -> list[int]:
@@ -29,8 +32,17 @@ def extracts(number: int) -> list[int]:
     return [table for table in table_scenario(number).tables if numbers(table) < numbers(number)]
 
 
-def paper_table(comparison: pd.DataFrame, number: int, *, fold: bool = False) -> str:
-    """Return HTML for one table of `judge`, with an anchor ``table-N`` for it and its extracts."""
+def paper_table(
+    comparison: pd.DataFrame,
+    number: int,
+    *,
+    fold: bool = False,
+    reconstructed: pd.DataFrame | None = None,
+) -> str:
+    """Return HTML for one table of `judge`, with an anchor ``table-N`` for it and its extracts.
+
+    With the judged `reconstructed` results, each cell is shown in print and both ways.
+    """
     rows = comparison[comparison["table"] == number]
     if rows.empty:
         raise ValueError(f"Table {number} is not among the results. Pass it to run_tables first.")
@@ -38,10 +50,13 @@ def paper_table(comparison: pd.DataFrame, number: int, *, fold: bool = False) ->
     caption = table_caption(rows) + "".join(f" Table {copy} is an extract." for copy in copies)
     plain = rows["filter"] == "none"
     content = "".join(f'<a id="table-{table}"></a>' for table in (number, *copies))
-    content += result_table(_marked(rows[plain]), caption + _key(rows[plain]))
-    if not plain.all():
-        caption = f"Table {number}, with knockoff filters."
-        content += result_table(_marked(rows[~plain]), caption + _key(rows[~plain]))
+    if reconstructed is not None:
+        content += _both_ways(rows, reconstructed[reconstructed["table"] == number], caption)
+    else:
+        content += result_table(_marked(rows[plain]), caption + _key(rows[plain]))
+        if not plain.all():
+            caption = f"Table {number}, with knockoff filters."
+            content += result_table(_marked(rows[~plain]), caption + _key(rows[~plain]))
     content += result_table(_tuning(number), f"The tuning of table {number}, as printed.")
     if not fold:
         return content
@@ -78,10 +93,43 @@ def _marked(rows: pd.DataFrame) -> pd.DataFrame:
     for row in rows[rows["verdict"].isin(MARKS)].to_dict("records"):
         key = (row["filter"], row["method"]) if table.index.nlevels > 1 else row["method"]
         cell, verdict = (key, (QUANTITY_LABELS[row["quantity"]], "ours")), row["verdict"]
-        table.at[cell] = (
-            f'<mark class="{verdict}" title="{verdict}">{MARKS[verdict]}{table.at[cell]}</mark>'
-        )
+        table.at[cell] = _mark(table.at[cell], verdict)
     return table
+
+
+def _mark(text: str, verdict: str) -> str:
+    if verdict not in MARKS:
+        return text
+    return f'<mark class="{verdict}" title="{verdict}">{MARKS[verdict]}{text}</mark>'
+
+
+def _both_ways(described: pd.DataFrame, reconstructed: pd.DataFrame, caption: str) -> str:
+    """Return the errors, the rates and the filtered results, each as print and both reruns."""
+    name = f"Table {described['table'].iloc[0]}"
+    caption += (
+        " The reconstruction was inferred from print; it is stored, and averages "
+        f"{reconstructed['repetitions'].iloc[0]} repetitions."
+    )
+    texts = [described.assign(source="print", text=described["printed"].map(printed_text))]
+    for source, rows in [("as described", described), ("reconstructed", reconstructed)]:
+        means = map(with_error, rows["mean"], rows["se"])
+        texts.append(rows.assign(source=source, text=list(map(_mark, means, rows["verdict"]))))
+    cells = pd.concat(texts, ignore_index=True)
+    cells["label"] = cells["quantity"].map(QUANTITY_LABELS)
+    parts = [
+        ("quantity in ('l2', 'linf')", ["method"], "label", caption),
+        ("filter == 'none' and quantity in ('fpr', 'fnr')", ["method"], "label", f"{name}, rates."),
+        ("filter != 'none'", ["label", "method"], "filter", f"{name}, with knockoff filters."),
+    ]
+    content = ""
+    for query, down, across, text in parts:
+        part = cells.query(query)
+        # Print may leave a cell out, so the order of first appearance is fixed level by level.
+        part = part.astype({key: pd.CategoricalDtype(part[key].unique()) for key in _LEVELS})
+        table = part.pivot_table("text", down, [across, "source"], "first", observed=True)
+        table = table.rename_axis(index=[None] * len(down), columns=[None, None])
+        content += result_table(table, text + _key(part))
+    return content
 
 
 def _key(rows: pd.DataFrame) -> str:
