@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from robustlasso import _validation as check
 from robustlasso._frames import (
+    Labels,
     as_plain_pandas,
     column_labels,
     compare_columns,
@@ -22,6 +23,7 @@ from robustlasso._frames import (
     warn_of_row_order,
 )
 from robustlasso._runtime import warn
+from robustlasso._screening import warn_of_extrapolation
 from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem, RegularizationPath
@@ -71,7 +73,12 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: MatrixLike) -> FloatArray:
         """Return the estimated conditional mean, or `expectile`, for each row of X."""
         check_is_fitted(self)
-        return check.check_new_rows(self, X) @ self.coef_ + self.intercept_
+        return self._new_rows(X) @ self.coef_ + self.intercept_
+
+    def _new_rows(self, X: MatrixLike) -> MatrixLike:
+        checked = check.check_new_rows(self, X)
+        warn_of_extrapolation(self, checked, Labels.of(X))
+        return checked
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return the coefficient of determination, R², of the predictions for X.
@@ -80,7 +87,7 @@ class SparseRegressor(RegressorMixin, BaseEstimator):
         are compared with that expectile of y. So 0 is still the best constant's score.
         """
         predicted = self.predict(X)
-        response = check.check_response(y, predicted.size, warn_if_column=False)
+        response = check.check_response(y, predicted.size, warn_if_column=False, X=X)
         weight = check.check_sample_weight(sample_weight, predicted.size)
         warn_of_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         if self.expectile == 0.5:

@@ -8,9 +8,10 @@ import copy
 import datetime
 import html
 import textwrap
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -38,6 +39,31 @@ def column_labels(X: MatrixLike) -> pd.Index | None:
         return X.columns
     frame = _wrapped(X)
     return None if frame is None else pd.Index(frame.columns)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What the user calls the rows, the columns and the response. Without labels, positions."""
+
+    rows: pd.Index | None = None
+    columns: pd.Index | None = None
+    response: Any = "y"
+
+    @classmethod
+    def of(cls, X: MatrixLike, y: Any = None, *others: Any) -> Self:
+        """Take the rows' labels from the first argument that has an index."""
+        indexed = (own for own in (X, y, *others) if isinstance(own, pd.DataFrame | pd.Series))
+        name = getattr(y, "name", None)
+        rows = next((own.index for own in indexed), None)
+        return cls(rows, column_labels(X), "y" if name is None or name == "" else name)
+
+    def of_rows(self, positions: Any) -> list[Any]:
+        return (np.asarray(positions) if self.rows is None else self.rows[positions]).tolist()
+
+    def of_columns(self, positions: Any) -> list[Any]:
+        if self.columns is None:
+            return [f"x{j}" for j in positions]
+        return flat(self.columns)[positions].tolist()
 
 
 def frame_values(X: MatrixLike, labels: pd.Index, name: str = "X") -> MatrixLike:

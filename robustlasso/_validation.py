@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_array, column_or_1d
 from robustlasso._frames import (
     TEXT_REMEDY,
     TIME_REMEDY,
+    Labels,
     column_labels,
     compare_columns,
     flat,
@@ -143,7 +144,7 @@ def check_data(
     """Return X, y and the weights checked, and warn if they or `metadata` seem out of step."""
     matrix = check_matrix(X)
     n_rows = matrix.shape[0]
-    checked = matrix, check_response(y, n_rows), check_sample_weight(sample_weight, n_rows)
+    checked = matrix, check_response(y, n_rows, X=X), check_sample_weight(sample_weight, n_rows)
     warn_of_row_order({"X": X, "y": y, "sample_weight": sample_weight} | metadata)
     return checked
 
@@ -175,7 +176,11 @@ def check_floats(name: str, values: Any) -> FloatArray:
         ) from error
 
 
-def check_response(y: Any, n_rows: int, *, warn_if_column: bool = True) -> FloatArray:
+def check_response(
+    y: Any, n_rows: int, *, warn_if_column: bool = True, X: Any = None
+) -> FloatArray:
+    """Return y as a finite vector. An error names observations by y's labels, or else by X's."""
+    given = y
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None.")
     if not (type(y) is np.ndarray and y.dtype == np.float64 and y.ndim == 1):
@@ -186,7 +191,7 @@ def check_response(y: Any, n_rows: int, *, warn_if_column: bool = True) -> Float
             "Give one value of y for each row."
         )
     if not np.isfinite(y).all():
-        rows = np.flatnonzero(~np.isfinite(y)).tolist()
+        rows = Labels.of(None, given, X).of_rows(np.flatnonzero(~np.isfinite(y)))
         raise ValueError(f"y contains NaN or infinity, in rows {listing(rows)}. Drop those rows.")
     return y
 

@@ -17,7 +17,7 @@ __all__ = ["NotedTable", "fitted_and_residuals", "residual_tests"]
 def fitted_and_residuals(model: Any, X: MatrixLike, y: ArrayLike) -> tuple[FloatArray, FloatArray]:
     """Return a fitted model's predictions for X, and what they leave of y."""
     fitted = np.asarray(model.predict(X))
-    residuals = check_response(y, fitted.size) - fitted
+    residuals = check_response(y, fitted.size, X=X) - fitted
     warn_of_row_order({"X": X, "y": y})
     return fitted, residuals
 

@@ -1,7 +1,9 @@
 """The estimators' warnings, as classes to filter by."""
 
 __all__ = [
+    "CovariateOutlierWarning",
     "EmptyPilotWarning",
+    "ExtrapolationWarning",
     "GridEdgeWarning",
     "RowOrderWarning",
     "WeightKindWarning",
@@ -9,8 +11,16 @@ __all__ = [
 ]
 
 
+class CovariateOutlierWarning(UserWarning):
+    """Entries of X were taken for errors. ``outliers_`` lists them, and says what was done."""
+
+
 class EmptyPilotWarning(UserWarning):
     """The pilot selected no covariate, so the adaptive fit is the intercept alone."""
+
+
+class ExtrapolationWarning(UserWarning):
+    """A prediction was asked for at a value absurdly far outside the training data."""
 
 
 class GridEdgeWarning(UserWarning):

@@ -111,7 +111,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         or if it is clear-cut and predicts about as well. Clear-cut means that three folds in four
         select each covariate, and that each stands far above the noise. Pass False to get the short
         list's fit even where it predicts worse.
-    tol, max_iter, n_jobs, random_state
+    x_outliers, tol, max_iter, n_jobs, random_state
         As for :class:`RobustLassoCV`.
 
     Attributes
@@ -133,7 +133,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
     lam_, robustness_, cv_results_, best_index_, grid_edges_
         The choice and the candidates of step 2, as for :class:`RobustLassoCV`. If the pilot was
         returned, its own are in ``pilot_``.
-    coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_, wild_rows_
+    coef_, intercept_, standardized_coef_, n_iter_, kkt_violation_, outliers_, wild_rows_
         The result, as for :class:`RobustLassoCV`.
 
     See Also
@@ -207,6 +207,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         fallback: bool = True,
         penalty_weights: ArrayLike | None = None,
         weight_kind: str = "auto",
+        x_outliers: str = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         tol: float = 1e-8,
@@ -228,6 +229,7 @@ class AdaptiveRobustLassoCV(NoiseMethods, TunedRegressor):
         self.fallback = fallback
         self.penalty_weights = penalty_weights
         self.weight_kind = weight_kind
+        self.x_outliers = x_outliers
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robustlasso._screening import Screening
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.cv._folds import Folds, Split
 from robustlasso.cv._one_step import is_tall, with_initial_fits
@@ -33,10 +34,12 @@ class Calibration:
     settings: Settings
     search: Search
     outliers: IntArray
+    screening: Screening
 
 
 def calibrate(
     problem: Problem,
+    screening: Screening,
     penalty_weights: FloatArray,
     splits: list[Split],
     settings: Settings,
@@ -66,7 +69,7 @@ def calibrate(
     rough = rough_fit(folds, unit)
     scales = Scales.of(rough.held_out, folds.test_counts, folds.test_size, unit)
     search = Search(rough.folds, settings.target(scales), accuracy, penalty=settings.penalty)
-    return Calibration(settings, search, outliers)
+    return Calibration(settings, search, outliers, screening)
 
 
 def _allows_one_step(problem: Problem, settings: Settings) -> bool:

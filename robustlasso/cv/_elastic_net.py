@@ -62,7 +62,7 @@ class RobustElasticNetCV(TunedRegressor):
         :class:`RobustLassoCV`, at the `l1_ratio` that reached the lowest error.
     lams, robustness, loss, expectile, positive, cv, scoring, penalty_weights, weight_kind
         As for :class:`RobustLassoCV`.
-    fit_intercept, standardize, tol, max_iter, n_jobs, random_state
+    x_outliers, fit_intercept, standardize, tol, max_iter, n_jobs, random_state
         As for :class:`RobustLassoCV`.
 
     Attributes
@@ -79,7 +79,7 @@ class RobustElasticNetCV(TunedRegressor):
         The weighted mean of the candidates' fits to all observations.
     kkt_violation_, n_iter_
         The worst certificate of those fits, and their total steps.
-    intercept_, best_index_, grid_edges_, wild_rows_
+    intercept_, best_index_, grid_edges_, outliers_, wild_rows_
         As for :class:`RobustLassoCV`.
 
     See Also
@@ -117,6 +117,7 @@ class RobustElasticNetCV(TunedRegressor):
         rule: str = "average",
         penalty_weights: ArrayLike | None = None,
         weight_kind: str = "auto",
+        x_outliers: str = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         tol: float = 1e-8,
@@ -135,6 +136,7 @@ class RobustElasticNetCV(TunedRegressor):
         self.rule = rule
         self.penalty_weights = penalty_weights
         self.weight_kind = weight_kind
+        self.x_outliers = x_outliers
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol
@@ -164,7 +166,8 @@ class RobustElasticNetCV(TunedRegressor):
         stage_done()
         self._keep(folds.whole.problem, averaged_fit(search, settings, table))
         self.cv_results_ = in_user_units(table)
-        self.best_index_, self.wild_rows_ = index, calibration.outliers
+        self.best_index_ = index
+        self._store_outliers(calibration)
         self.lam_, self.l1_ratio_, self.mix_, self.robustness_ = (
             float(self.cv_results_[name][index])
             for name in ("lam", "l1_ratio", "mix", "robustness")

@@ -5,17 +5,21 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import UNUSED
 
 from robustlasso import _validation as check
 from robustlasso._base import SparseRegressor, warn_unless_converged
+from robustlasso._frames import Labels, listing
 from robustlasso._runtime import fit_bar, warn
+from robustlasso._screening import screen
 from robustlasso._typing import FloatArray, MatrixLike, Seed
 from robustlasso.cv._calibrate import Calibration, calibrate
 from robustlasso.cv._concave import tune_concave
 from robustlasso.cv._folds import (
     count_unit,
+    group_codes,
     make_splits,
     requests_groups,
     shuffles_rows,
@@ -24,7 +28,7 @@ from robustlasso.cv._folds import (
 )
 from robustlasso.cv._one_step import InexactStep
 from robustlasso.cv._outliers import ISOLATED_SHARE
-from robustlasso.cv._search import FARTHEST, STILL_FALLING, Search
+from robustlasso.cv._search import FARTHEST, STILL_FALLING
 from robustlasso.cv._tuning import RULES, Settings, Tuning, tune_lasso
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._penalty import LASSO, Penalty
@@ -44,6 +48,7 @@ class TunedRegressor(SparseRegressor):
     n_jobs: int | None
     random_state: Seed
     weight_kind = "auto"  # an estimator that release 0.1 pickled has none of its own
+    x_outliers = "auto"  # nor has one of release 0.2
     _rules: tuple[str, ...] = ("auto", *RULES)
     _n_stages = 2  # as the progress bar counts them
 
@@ -81,18 +86,24 @@ class TunedRegressor(SparseRegressor):
                     bar.update(1 - bar.n)
                     self._tune(calibration, groups, bar.update)
                     break
-        self._warn_after_fit(calibration.search)
+        self._warn_after_fit(calibration)
         return self
 
     def _calibrator(
         self, settings: Settings, X: MatrixLike, y: Any, sample_weight: Any, for_splitter: Any
     ) -> Callable[..., Calibration]:
-        """Check the data and split them, once. Return the first stage, ready to be run."""
+        """Check, screen and split the data, once. Return the first stage, ready to be run."""
         problem = self._prepare(X, y, sample_weight, **for_splitter)
         weights = self._penalty_weights(problem)
+        labels = Labels.of(X, y, for_splitter["groups"])
+        group_codes(for_splitter["groups"], problem.y.size, np.flatnonzero(problem.weight), labels)
+        data = problem.X, problem.y, problem.sample_weight
+        screening = screen(*data, self.x_outliers, labels, weights == np.inf)
+        if screening.acted:
+            problem = problem.with_matrix(screening.X).without(screening.left_out)
         splits = make_splits(self.cv, problem, random_state=self.random_state, **for_splitter)
         unit = count_unit(problem.row_weight, self.weight_kind)
-        return partial(calibrate, problem, weights, splits, settings, unit, self.n_jobs)
+        return partial(calibrate, problem, screening, weights, splits, settings, unit, self.n_jobs)
 
     def _tune(
         self, calibration: Calibration, groups: Any, stage_done: Callable[[], object]
@@ -102,26 +113,33 @@ class TunedRegressor(SparseRegressor):
 
     def _store(self, calibration: Calibration, tuning: Tuning, fit: RegularizationPath) -> None:
         """End a fit: turn the stages' records into attributes."""
-        self.wild_rows_ = calibration.outliers
+        self._store_outliers(calibration)
         self.lam_, self.robustness_ = tuning.lam, tuning.robustness
         self.best_index_, self.cv_results_ = tuning.index, tuning.results
         self.grid_edges_ = tuning.edges
         self._keep(calibration.search.folds.whole.problem, fit)
 
-    def _warn_after_fit(self, search: Search) -> None:
+    def _store_outliers(self, calibration: Calibration) -> None:
+        self.wild_rows_, self._limits_ = calibration.outliers, calibration.screening.limits
+        self.outliers_ = calibration.screening.table(calibration.outliers)
+
+    def _warn_after_fit(self, calibration: Calibration) -> None:
         """Close a fit with every warning that it calls for."""
-        self._warn_of_outliers(search.folds.whole.counts.size)
+        search = calibration.search
+        calibration.screening.warn()
+        self._warn_of_outliers(search.folds.whole.counts.size, calibration.screening.labels)
         self._warn_of_choice()
         warn_unless_converged(self.kkt_violation_, self.tol, self.max_iter)
         warn_unless_converged(search.accuracy.violations, search.accuracy.tol, self.max_iter)
 
-    def _warn_of_outliers(self, n_rows: int) -> None:
+    def _warn_of_outliers(self, n_rows: int, labels: Labels) -> None:
         """Warn if there are more than isolated errors would explain."""
         if self.wild_rows_.size > max(1, ISOLATED_SHARE * n_rows):
             warn(
                 f"{self.wild_rows_.size} of {n_rows} rows were left out because y is very far from "
-                "the rest; see wild_rows_. Check for a missing-value code. If the values are real, "
-                "transform y, or use loss='squared' to let them count towards the mean.",
+                f"the rest: rows {listing(labels.of_rows(self.wild_rows_))}; see outliers_. Check "
+                "for a missing-value code. If the values are real, transform y, or use "
+                "loss='squared' to let them count towards the mean.",
                 WildResponseWarning,
             )
 
@@ -191,6 +209,14 @@ class RobustLassoCV(TunedRegressor):
         ``"auto"`` takes whole numbers for counts, with a
         :class:`~robustlasso.exceptions.WeightKindWarning` if they are large enough to hide an
         outlier.
+    x_outliers : {"auto", "resist", "keep"}, default="auto"
+        What to do about wrong entries in X. ``"auto"`` deals with absurd ones: wrong units, a
+        misplaced decimal point, a code for missing. A wide gap must set them apart from their
+        column, and a far value that the response confirms is kept. ``"resist"`` also leaves out
+        every observation that is far out in X and has a large residual. That withstands many wrong
+        cells or a block of wrong rows, but biases the fit where such observations are real. Both
+        raise a :class:`~robustlasso.exceptions.CovariateOutlierWarning` if they act, and make
+        `predict` warn of absurd new values. ``"keep"`` fits X as given. Your X is never changed.
     penalty, concavity, positive, penalty_weights, fit_intercept, standardize, max_iter
         As for :class:`~robustlasso.RobustLasso`.
     tol : float, default=1e-8
@@ -215,9 +241,15 @@ class RobustLassoCV(TunedRegressor):
     grid_edges_ : list of str
         The ends of the grids that the choice lies on, such as ``"smallest lam"``. Those beyond
         which a better fit may lie also raise a :class:`~robustlasso.exceptions.GridEdgeWarning`.
+    outliers_ : pandas.DataFrame
+        A line for each cell of X or response that was taken for an error: its ``row`` label and
+        ``position``, its ``column`` or the response's name, its ``value``, and the ``action``:
+        ``"observation left out"``, or ``"replaced by ..."`` with a value predicted from related
+        covariates, or else the median. An observation that is left out though no single value is
+        far has the column ``"(all covariates)"``.
     wild_rows_ : ndarray of int
-        Observations that a robust loss left out: y is over :math:`15\sqrt{n}` robust standard
-        deviations from its median, and a robust fit finds no reason in X. More than the odd one
+        The positions that a robust loss left out for their y, which is over :math:`15\sqrt{n}`
+        MADs from its median, and a robust fit finds no reason in X. More than the odd one
         raise a :class:`~robustlasso.exceptions.WildResponseWarning`. Far observations count towards
         the mean instead if they are over an eighth of all, or lie to one side of a point mass about
         which X says nothing, as claims do; but not if they all hold one value, such as -9999.
@@ -291,6 +323,7 @@ class RobustLassoCV(TunedRegressor):
         rule: str = "auto",
         penalty_weights: ArrayLike | None = None,
         weight_kind: str = "auto",
+        x_outliers: str = "auto",
         fit_intercept: bool = True,
         standardize: bool = True,
         tol: float = 1e-8,
@@ -310,6 +343,7 @@ class RobustLassoCV(TunedRegressor):
         self.rule = rule
         self.penalty_weights = penalty_weights
         self.weight_kind = weight_kind
+        self.x_outliers = x_outliers
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.tol = tol

@@ -23,7 +23,7 @@ from sklearn.utils.metadata_routing import (
 )
 from sklearn.utils.validation import has_fit_parameter
 
-from robustlasso._frames import listing
+from robustlasso._frames import Labels, listing
 from robustlasso._robust_stats import kish_size, log_count, standard_error
 from robustlasso._runtime import map_in_threads, tick, warn
 from robustlasso._typing import FloatArray, IntArray, Seed
@@ -206,7 +206,6 @@ def make_splits(
 ) -> list[Split]:
     """Return training and held-out observations. A number of folds ignores rows of weight 0."""
     n = problem.y.size
-    group_codes(groups, n, np.flatnonzero(problem.weight))
     cv = DEFAULT_FOLDS if cv is None else cv
     if not isinstance(cv, Integral):
         splitter = check_cv(cv)
@@ -260,7 +259,9 @@ def split_params(estimator: Any, groups: Any, params: dict[str, Any]) -> dict[st
     return {"groups": groups, **routed.splitter.split}
 
 
-def group_codes(groups: Any, n: int, used: IntArray | None = None) -> IntArray | None:
+def group_codes(
+    groups: Any, n: int, used: IntArray | None = None, labels: Labels | None = None
+) -> IntArray | None:
     """Number the groups from 0, in sorted order. Each of the rows that are `used` needs one."""
     if groups is None:
         return None
@@ -270,7 +271,7 @@ def group_codes(groups: Any, n: int, used: IntArray | None = None) -> IntArray |
         np.arange(n) if used is None else used,
         pd.factorize(np.asarray(groups), sort=True)[0],
     )
-    if missing := used[codes[used] < 0].tolist():
+    if missing := (labels or Labels.of(None, groups)).of_rows(used[codes[used] < 0]):
         raise ValueError(
             f"groups is missing in rows {listing(missing)}. Give them a group, or drop them."
         )

@@ -228,9 +228,31 @@ CATALOGUE = {
         "The rate of violent crime in the US states and the District of Columbia from 1977 to "
         "1999, and their laws on carrying guns. From Ayres and Donohue (2003).",
     ),
+    "hbk": Dataset(
+        CranFile(
+            "robustbase",
+            "0.99-6",
+            "hbk.rda",
+            "792c5158c6efb0b90870ad3d0d1f08ca0f05e91b7ccb5256f72472e337f65284",
+        ),
+        lambda r: from_columns(r["hbk"], "Y"),
+        "Artificial data whose first ten observations are bad leverage points, and the next four "
+        "good ones. From Hawkins, Bradu and Kass (1984).",
+    ),
+    "starsCYG": Dataset(
+        CranFile(
+            "robustbase",
+            "0.99-6",
+            "starsCYG.rda",
+            "be534bd5c6614ebe397bd47a098ea4ca155e910a5a86dddff409c4d650e26fdb",
+        ),
+        lambda r: from_columns(r["starsCYG"], "log.light"),
+        "The light intensity and surface temperature of 47 stars of the cluster CYG OB1, in "
+        "logarithms. Four are giants. From Rousseeuw and Leroy (1987).",
+    ),
 }
-# The data sets on which the book compares predictions. The others are populations, or a panel.
-DATASET_NAMES = tuple(name for name in CATALOGUE if name not in ("pension", "affairs", "guns"))
+# The data sets on which the book compares predictions. The others serve as examples.
+DATASET_NAMES = tuple(CATALOGUE)[:9]
 
 
 @overload
@@ -265,6 +287,8 @@ def load_dataset(
     pension    Net financial assets  9915   10      Chernozhukov and Hansen (2004)
     affairs    Number of affairs     601    8       Fair (1978)
     guns       Rate of violent crime 1173   80      Ayres and Donohue (2003)
+    hbk        Artificial            75     3       Hawkins, Bradu and Kass (1984)
+    starsCYG   Light of a star       47     1       Rousseeuw and Leroy (1987)
     ========== ===================== ====== ======= ==================================
 
     The file is taken from `path`, else from the folder named by the environment variable

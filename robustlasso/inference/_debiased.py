@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
+from sklearn.utils.validation import has_fit_parameter
 
 from robustlasso import _validation as check
 from robustlasso._frames import (
+    Labels,
     chosen_columns,
-    column_labels,
     labelled,
     listing,
     record_columns,
@@ -18,6 +19,7 @@ from robustlasso._frames import (
 )
 from robustlasso._robust_stats import kish_size, log_count
 from robustlasso._runtime import map_with_joblib, warn
+from robustlasso._screening import Screening, screen
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.adaptive import allowing_empty_fits, check_pilot_target, fit_pilot
 from robustlasso.cv import AdaptiveRobustLassoCV
@@ -96,6 +98,9 @@ class DebiasedRobustLasso(InferenceResults):
         bias, and 0 adjusts for all covariates, which needs no sparsity. The default is 0 with four
         observations to a covariate, or with at most 20 covariates and two observations to each,
         unless X has over 50 million entries. Otherwise it is :math:`\sqrt{2 \log(p) / n}`.
+    x_outliers : {"auto", "resist", "keep"}, default="auto"
+        As for :class:`~robustlasso.RobustLassoCV`. The intervals take what is left for the data,
+        so they assume that the entries acted on were errors.
     n_jobs : int, default=None
         Threads for the nodewise fits; -1 for all cores. The result does not depend on it.
     random_state : int, Generator or None, default=0
@@ -119,6 +124,8 @@ class DebiasedRobustLasso(InferenceResults):
         variation"``), and no interval either if it rests on ``"one cluster"``, as a cluster's own
         dummy does. ``"few rows"`` and ``"few clusters"`` mark one that rests on five or fewer,
         whose interval assumes that their errors are about normal.
+    outliers_ : pandas.DataFrame
+        The cells and responses taken for errors, as for :class:`~robustlasso.RobustLassoCV`.
     pilot_ : estimator
         The fitted pilot. Its ``wild_rows_``, if it has any, are left out here too.
 
@@ -169,7 +176,7 @@ class DebiasedRobustLasso(InferenceResults):
     {'x0': True, 'x1': True, 'x2': False}
     """
 
-    errors = "any"  # an estimator that release 0.2 pickled has none of its own
+    errors, x_outliers = "any", "auto"  # an estimator that release 0.2 pickled has neither
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def __init__(
@@ -181,6 +188,7 @@ class DebiasedRobustLasso(InferenceResults):
         robustness: float | None = None,
         pilot: BaseEstimator | None = None,
         nodewise_lam: float | None = None,
+        x_outliers: str = "auto",
         n_jobs: int | None = None,
         random_state: Seed = 0,
     ) -> None:
@@ -190,6 +198,7 @@ class DebiasedRobustLasso(InferenceResults):
         self.robustness = robustness
         self.pilot = pilot
         self.nodewise_lam = nodewise_lam
+        self.x_outliers = x_outliers
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -213,36 +222,49 @@ class DebiasedRobustLasso(InferenceResults):
             if getattr(self, name) is not None:
                 check.check_number(name, getattr(self, name))
         with check.refitting(self):
-            names = column_labels(X)
+            labels = Labels.of(X, y, groups)
+            names = labels.columns
             X, response, weight = check.check_data(X, y, sample_weight, groups=groups)
             check.reject_non_finite(X, names)
             record_columns(self, X.shape[1], names)
             requested = chosen_columns("columns", self.columns, X.shape[1], names)
             if not requested.size:
                 raise ValueError("columns is empty. Name at least one, or leave it at None.")
-            problem, clusters = self._fit_pilot(X, response, weight, groups, names)
+            screening = screen(X, response, weight, self.x_outliers, labels)
+            problem, clusters = self._fit_pilot(screening, weight, groups)
             doubt = self._estimate(problem, clusters, requested)
+        screening.warn()
         self._warn_after_fit(doubt, clusters)
         return self
 
     def _fit_pilot(
-        self, X: MatrixLike, y: FloatArray, weight: Any, groups: Any, names: Any
+        self, screening: Screening, weight: Any, groups: Any
     ) -> tuple[Problem, IntArray | None]:
         """Fit the pilot. Return the data and clusters, without outliers and rows of weight 0."""
+        X, y, labels = screening.X, screening.y, screening.labels
         rows = np.arange(y.size) if weight is None else np.flatnonzero(weight)
+        rows = np.setdiff1d(rows, screening.left_out)
         if (n := rows.size) < LEAST_ROWS:
             raise ValueError(f"Intervals need at least {LEAST_ROWS} rows, got {n} sample(s).")
-        pilot, codes = self.pilot, group_codes(groups, y.size, rows)
+        pilot, codes = self.pilot, group_codes(groups, y.size, rows, labels)
         if (count := n if codes is None else np.unique(codes[rows]).size) < 2:
             raise ValueError("groups holds one cluster, but a variance needs at least two.")
         check_pilot_target(pilot, 0.5)
         if pilot is None:
             pilot = AdaptiveRobustLassoCV(noise="constant", fallback=False, weight_kind="relative")
             pilot.set_params(cv=min(count, DEFAULT_FOLDS), random_state=self.random_state)
+            pilot.set_params(x_outliers="keep")
+        seen, pilot_weight = np.arange(y.size), weight
+        if screening.left_out.size and has_fit_parameter(pilot, "sample_weight"):
+            pilot_weight = np.isin(seen, rows) * (1.0 if weight is None else weight)
+        elif screening.left_out.size:
+            seen = rows
         with allowing_empty_fits():
-            options = groups_for(pilot, codes)
-            self.pilot_ = fit_pilot(pilot, labelled(X, names), y, weight, **options)
-        rows = np.setdiff1d(rows, getattr(self.pilot_, "wild_rows_", ()))
+            own = labelled(X if seen.size == y.size else X[seen], labels.columns)
+            options = groups_for(pilot, None if codes is None else codes[seen])
+            self.pilot_ = fit_pilot(pilot, own, y[seen], pilot_weight, **options)
+        wild = seen[np.asarray(getattr(self.pilot_, "wild_rows_", ()), int)]
+        self.outliers_, rows = screening.table(wild), np.setdiff1d(rows, wild)
         clusters = None if codes is None else group_codes(codes[rows], rows.size)
         if rows.size < y.size:
             X, y = check.check_matrix(X[rows]), y[rows]
@@ -271,7 +293,7 @@ class DebiasedRobustLasso(InferenceResults):
         estimates = wanted[known], (slopes / problem.scale[wanted])[known], weights[known]
         self._store(Sandwich.of(refit, problem.y, clusters), *estimates, notes)
         self.robustness_ = np.where(np.isnan(self.coef_), np.nan, refit.robustness)
-        self._column_scale_, outliers = problem.scale, len(getattr(self.pilot_, "wild_rows_", ()))
+        self._column_scale_, outliers = problem.scale, self.outliers_["position"].nunique()
         self._statement_ = statement(self.errors, refit.robustness, clusters, lam, outliers, doubt)
         return doubt
 

@@ -49,7 +49,9 @@ def statement(
     if lam:
         sentences.append("Few covariates are assumed to matter.")
     if outliers:
-        sentences.append(f"Outliers left out: {outliers}; see pilot_.wild_rows_.")
+        sentences.append(
+            f"Observations left out or repaired as outliers: {outliers}; see outliers_."
+        )
     return " ".join(sentences)
 
 

@@ -13,9 +13,10 @@ from sklearn.utils import Tags
 
 from robustlasso import _validation as check
 from robustlasso._base import Selector
-from robustlasso._frames import column_labels, labelled, record_columns, variable_index, with_note
+from robustlasso._frames import Labels, labelled, record_columns, variable_index, with_note
 from robustlasso._robust_stats import mad
 from robustlasso._runtime import map_with_joblib, warn
+from robustlasso._screening import Screening, screen
 from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso._validation import generator_of
 from robustlasso.adaptive import allowing_empty_fits, fit_pilot
@@ -123,6 +124,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         Whether to use Shah and Samworth's bound, or Meinshausen and Bühlmann's.
     n_pairs : int, default=50
         The number of splits. The unimodal assumption becomes less plausible with many more.
+    x_outliers : {"auto", "resist", "keep"}, default="auto"
+        As for :class:`~robustlasso.RobustLassoCV`. X is screened once, before it is halved.
     n_jobs : int, default=None
         Threads to fit halves in; -1 for all cores. The result does not depend on it.
     random_state : int, Generator or None, default=0
@@ -140,6 +143,8 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         The mean number of covariates that a half selects, which stands in for its expectation.
     signs_ : ndarray of shape (n_features,)
         The commoner sign of each kept covariate, and 0 for the others.
+    outliers_ : pandas.DataFrame
+        The cells of X that were taken for errors, as for :class:`~robustlasso.RobustLassoCV`.
     explanation_ : str
         The result in words. If the bound exceeds `max_false` and allows for every kept covariate to
         be false, it is also issued as a :class:`~robustlasso.inference.VacuousBoundWarning`. It
@@ -178,6 +183,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
     True
     """
 
+    x_outliers = "auto"  # an estimator that release 0.2 pickled has none of its own
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def __init__(
@@ -189,6 +195,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         max_selected: int | None = None,
         assumption: str = "unimodal",
         n_pairs: int = 50,
+        x_outliers: str = "auto",
         n_jobs: int | None = None,
         random_state: Seed = 0,
     ) -> None:
@@ -198,6 +205,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         self.max_selected = max_selected
         self.assumption = assumption
         self.n_pairs = n_pairs
+        self.x_outliers = x_outliers
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -217,18 +225,19 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         if self.estimator is not None and not is_model:
             raise TypeError(f"estimator must be a sparse linear model, got {self.estimator!r}.")
         with check.refitting(self):
-            names, data = column_labels(X), check.check_data(X, y, None, groups=groups)
-            problem = Problem(*data, fit_intercept=True, standardize=True, names=names)
+            problem, codes, screening = self._screened(X, y, groups)
             # A constant covariate is no candidate, and counting it would flatter the bound.
             p = max(int((~problem.constant).sum()), 1)
-            votes = self._votes(problem, p, group_codes(groups, problem.y.size))
-            record_columns(self, votes.shape[1], names)
+            votes = self._votes(problem, p, codes)
+            record_columns(self, votes.shape[1], problem.names)
+            self.outliers_ = screening.table()
             self.frequencies_ = np.abs(votes).mean(axis=0)
             self.mean_selected_ = q = float(np.count_nonzero(votes) / len(votes))
             self.threshold_ = self.threshold or self._lowest_threshold(q, p)
             self.false_selection_bound_ = bound = self._bound(self.threshold_, q, p)
             self._support_ = self.frequencies_ >= self.threshold_
             self.signs_ = np.where(votes.sum(axis=0) < 0, -1, 1) * self._support_
+        screening.warn()
         kept = self._support_.sum()
         self.explanation_ = (
             f"Kept {kept} of {p} columns, at a frequency of {self.threshold_:.3g} or more. A half "
@@ -258,6 +267,22 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         table = pd.DataFrame(columns, index=variable_index(self))[kept]
         table = table.sort_values("frequency", ascending=False, kind="stable")
         return with_note(table, self.explanation_)
+
+    def _screened(
+        self, X: MatrixLike, y: ArrayLike, groups: Any
+    ) -> tuple[Problem, IntArray | None, Screening]:
+        """Return the checked data and their groups, without what `x_outliers` leaves out."""
+        labels = Labels.of(X, y, groups)
+        X, response, _ = check.check_data(X, y, None, groups=groups)
+        check.reject_non_finite(X, labels.columns)
+        codes = group_codes(groups, response.size, labels=labels)
+        screening = screen(X, response, None, self.x_outliers, labels)
+        if screening.acted:
+            rows = np.setdiff1d(np.arange(response.size), screening.left_out)
+            X, response = check.check_matrix(screening.X[rows]), response[rows]
+            codes = None if codes is None else group_codes(codes[rows], rows.size)
+        options: dict[str, Any] = {"fit_intercept": True, "standardize": True}
+        return Problem(X, response, None, names=labels.columns, **options), codes, screening
 
     def _votes(self, problem: Problem, p: int, groups: IntArray | None) -> FloatArray:
         """Return the signs of the selected covariates, with a row for each half."""

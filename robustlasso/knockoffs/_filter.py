@@ -48,8 +48,9 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
     ----------
     estimator : estimator, default=None
         A linear model with ``coef_``, plain, adaptive or cross-validated; the default is
-        ``RobustLassoCV()``. Its pilot and its tuning see real and knockoff covariates alike. A
-        knockoff inherits its covariate's penalty weight; a ``random_state`` of None is seeded.
+        ``RobustLassoCV(x_outliers="keep")``. Its pilot and its tuning see real and knockoff
+        covariates alike. A knockoff inherits its covariate's penalty weight; a ``random_state`` of
+        None is seeded.
     fdr : float, default=0.05
         The nominal false discovery rate. The augmented filter selects at least 1 / `fdr`
         covariates or none.
@@ -187,7 +188,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
         self._check_parameters()
         params = estimator_params(self, self._estimator, sample_weight, fit_params)
         names, matrix = column_labels(X), dense_matrix(X)
-        response = check.check_response(y, len(matrix))
+        response = check.check_response(y, len(matrix), X=X)
         blind_fit = BlindFit(self._estimator, matrix, response, names, params)
         warn_of_row_order({"X": X, "y": y} | params)
         real, knockoff = self._draw_and_fit(blind_fit, names)
@@ -217,7 +218,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
 
     @property
     def _estimator(self) -> BaseEstimator:
-        return RobustLassoCV() if self.estimator is None else self.estimator
+        return RobustLassoCV(x_outliers="keep") if self.estimator is None else self.estimator
 
     @property
     def _paired(self) -> bool:

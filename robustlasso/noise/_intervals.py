@@ -118,7 +118,7 @@ class NoiseMethods(SparseRegressor):
         Beyond the range of the training data it is constant. With an `expectile` other than 0.5,
         it is what a fit of the mean misses.
         """
-        return self._noise_report().scale(check.check_new_rows(self, X))
+        return self._noise_report().scale(self._new_rows(X))
 
     def predict_interval(
         self,
@@ -162,7 +162,7 @@ class NoiseMethods(SparseRegressor):
                 f"level must lie strictly between 0 and 1, such as 0.9, got {level!r}."
             )
         least, greatest = check.check_bounds(bounds)
-        report, X = self._noise_report(), check.check_new_rows(self, X)
+        report, X = self._noise_report(), self._new_rows(X)
         intervals = report.intervals(X, levels).clip(least, greatest)
         return intervals if np.ndim(level) else intervals[:, 0]
 

@@ -9,6 +9,7 @@ from robustlasso.plotting._fits import (
     plot_residuals,
     plot_scale,
 )
+from robustlasso.plotting._outliers import plot_leverage
 from robustlasso.plotting.style import LOSS_COLORS, METHOD_COLORS, use_style
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "plot_frequencies",
     "plot_intervals",
     "plot_knockoff_statistics",
+    "plot_leverage",
     "plot_path",
     "plot_residuals",
     "plot_scale",

@@ -133,7 +133,8 @@ class RandomCoefficientLasso(SparseRegressor):
         chosen: Any = [] if by_mean else self.random_columns
         columns = chosen_columns("random_columns", chosen, n_columns, labels)
         _refuse_too_many(columns.size, n_rows)
-        shared = {name: getattr(self, name) for name in SHARED}
+        shared: dict[str, Any] = {name: getattr(self, name) for name in SHARED}
+        shared["x_outliers"] = "keep"  # the covariance is fitted to X as given, so the mean is too
         with check.refitting(self):
             means = self.mean_estimator_ = AdaptiveRobustLassoCV(**shared).fit(X, y, sample_weight)
             if by_mean:

@@ -77,6 +77,9 @@ class Problem:
         """Return the problem with other row weights, on the same X."""
         return self._like(self.X, self.y, sample_weight, self.names)
 
+    def with_matrix(self, X: MatrixLike) -> "Problem":
+        return self._like(X, self.y, self.sample_weight, self.names)
+
     def with_response(self, y: FloatArray) -> "Problem":
         return self._like(self.X, y, self.sample_weight, self.names)
 

@@ -21,6 +21,7 @@ from robustlasso.cv._selection import Estimate, ShortList, given_pilot, select
 from robustlasso.cv._tuning import Settings
 from robustlasso.cv._variance import model_scale, weigh
 from robustlasso.datasets import RegressionDesign
+from robustlasso.exceptions import ExtrapolationWarning
 from robustlasso.losses import Loss
 from robustlasso.noise._scale_model import common_scale
 from robustlasso.noise._weighting import WeightedRegression
@@ -203,7 +204,8 @@ def test_the_scale_is_the_standard_deviation_of_normal_errors():
     ratios = fit.predict_scale(X) / (2 * np.exp(X[:, 9]))
     assert_allclose(np.quantile(ratios, [0.05, 0.95]), 1, atol=0.15)
     assert fit.scale_summary().loc["x9", "ratio"] == pytest.approx(np.exp(2 * 1.645), rel=0.15)
-    assert fit.predict_scale(1e6 * X).max() <= fit.predict_scale(data.X).max() * (1 + 1e-9)
+    with pytest.warns(ExtrapolationWarning):
+        assert fit.predict_scale(1e6 * X).max() <= fit.predict_scale(data.X).max() * (1 + 1e-9)
 
 
 def test_the_common_scale_is_students_maximum_likelihood():

@@ -145,6 +145,7 @@ def test_only_a_clear_cut_list_gets_the_benefit_of_the_doubt(
 
 def test_the_pilot_is_what_the_plain_estimator_fits():
     pilot, alone = AdaptiveRobustLassoCV().fit(X, y).pilot_, RobustLassoCV().fit(X, y)
+    assert vars(pilot).pop("outliers_").equals(vars(alone).pop("outliers_"))
     np.testing.assert_equal(vars(pilot), vars(alone))
 
 

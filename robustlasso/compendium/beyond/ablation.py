@@ -33,7 +33,7 @@ from robustlasso.cv._search import LamGrid
 from robustlasso.datasets import RegressionDesign
 from robustlasso.simulation import save_study
 
-__all__ = ["SOURCES", "alternatives", "constants", "regenerate", "run"]
+__all__ = ["SOURCES", "alternatives", "changed", "constants", "regenerate", "run"]
 
 SEED, REPETITIONS = 2029, 1
 # Constants that are not ours to tune.
@@ -71,15 +71,15 @@ Case = tuple[Any, FloatArray, FloatArray, Callable[[Any], float]]  # estimator, 
 
 
 @cache
-def _modules() -> list[ModuleType]:
-    found = [pkgutil.iter_modules(own.__path__, f"{own.__name__}.") for own in (cv, noise)]
+def _modules(packages: tuple[ModuleType, ...]) -> list[ModuleType]:
+    found = [pkgutil.iter_modules(own.__path__, f"{own.__name__}.") for own in packages]
     return [importlib.import_module(module.name) for modules in found for module in modules]
 
 
-def constants() -> dict[str, Any]:
+def constants(packages: tuple[ModuleType, ...] = (cv, noise)) -> dict[str, Any]:
     """Return the tuning constants by name."""
     found = {}
-    for module in _modules():
+    for module in _modules(packages):
         for node in ast.parse(inspect.getsource(module)).body:
             for target in ast.walk(node.targets[0]) if isinstance(node, ast.Assign) else ():
                 name = getattr(target, "id", "_")
@@ -163,8 +163,11 @@ def _real(estimator: Any, name: str, n: int, rng: np.random.Generator) -> Case:
 
 
 @contextmanager
-def _changed(name: str, value: Any) -> Iterator[None]:
-    users = [module for module in _modules() if hasattr(module, name)]
+def changed(
+    name: str, value: Any, packages: tuple[ModuleType, ...] = (cv, noise)
+) -> Iterator[None]:
+    """Give a constant another value for a while, in every module that uses it."""
+    users = [module for module in _modules(packages) if hasattr(module, name)]
     old = getattr(users[0], name)
     for module in users:
         setattr(module, name, value)
@@ -208,7 +211,7 @@ def run(name: str, value: Any) -> list[dict[str, Any]]:
         for index, (data, design, case) in enumerate(_panel()):
             error, seconds, names = _baseline(index)
             if name in names:
-                with _changed(name, value):
+                with changed(name, value):
                     rows.append((data, design, *np.log(np.divide(_fit(case), (error, seconds)))))
     table = pd.DataFrame(rows, columns=["data", "design", "error", "time"])
     return [
