@@ -10,6 +10,7 @@ from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV, RobustLass
 from robustlasso.lasso import RegularizationPath, RobustLasso, robust_lasso_path
 
 if TYPE_CHECKING:
+    from robustlasso.formula import FormulaModel
     from robustlasso.inference import DebiasedRobustLasso, StabilitySelector
     from robustlasso.knockoffs import KnockoffFilter
     from robustlasso.random_coefficients import RandomCoefficientLasso
@@ -18,6 +19,7 @@ __all__ = [
     "AdaptiveRobustLasso",
     "AdaptiveRobustLassoCV",
     "DebiasedRobustLasso",
+    "FormulaModel",
     "KnockoffFilter",
     "RandomCoefficientLasso",
     "RegularizationPath",
@@ -30,9 +32,10 @@ __all__ = [
     "robust_lasso_path",
 ]
 
-# These need much more of scikit-learn, or statsmodels, which other users need not wait for.
+# These need much more of scikit-learn, statsmodels or formulaic, which others need not wait for.
 _LAZY = {
     "DebiasedRobustLasso": "inference",
+    "FormulaModel": "formula",
     "KnockoffFilter": "knockoffs",
     "RandomCoefficientLasso": "random_coefficients",
     "StabilitySelector": "inference",

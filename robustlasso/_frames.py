@@ -25,8 +25,12 @@ from robustlasso._runtime import warn
 from robustlasso._typing import FloatArray, IntArray, MatrixLike
 from robustlasso.exceptions import RowOrderWarning
 
-TEXT_REMEDY = "Drop them, or encode them as numbers, for example with pandas.get_dummies."
-TIME_REMEDY = "Convert dates and durations to numbers in a unit of your choice, such as days."
+TEXT_REMEDY = (
+    "robustlasso.FormulaModel encodes factors for you, and checks text that should be numbers."
+)
+TIME_REMEDY = (
+    "Convert dates and durations to numbers, such as days, or let robustlasso.FormulaModel do so."
+)
 _NUMBERS = (Real, Decimal, np.bool_)
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, pd.Period)
 
@@ -37,7 +41,7 @@ def column_labels(X: MatrixLike) -> pd.Index | None:
         return None
     if isinstance(X, pd.DataFrame):
         return X.columns
-    frame = _wrapped(X)
+    frame = wrapped_frame(X)
     return None if frame is None else pd.Index(frame.columns)
 
 
@@ -78,7 +82,7 @@ def frame_values(X: MatrixLike, labels: pd.Index, name: str = "X") -> MatrixLike
         if all(_omits_zeros(dtype) for dtype in dtypes):
             return X.sparse.to_coo()
         X = X.set_axis(range(labels.size), axis=1)  # narwhals wants plain, distinct labels
-    frame = _wrapped(X)
+    frame = wrapped_frame(X)
     if not isinstance(X, pd.DataFrame) and all(dtype.is_float() for dtype in frame.schema.dtypes()):
         return frame.to_numpy()
     values = np.empty(frame.shape, order="F")
@@ -118,7 +122,7 @@ def labelled(X: MatrixLike, labels: pd.Index | None) -> MatrixLike:
 def as_plain_pandas(X: MatrixLike, labels: pd.Index) -> pd.DataFrame:
     """Return a frame that scikit-learn reads rightly, keeping the dtypes where it can."""
     if not isinstance(X, pd.DataFrame):
-        frame = _wrapped(X)
+        frame = wrapped_frame(X)
         first, *others = set(frame.schema.dtypes())
         alike = not others and (first.is_float() or first.is_integer())
         return labelled(frame.to_numpy() if alike else frame_values(X, labels), labels)
@@ -150,7 +154,7 @@ def listing(items: list[Any], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
-def _wrapped(X: MatrixLike) -> Any:
+def wrapped_frame(X: MatrixLike) -> Any:
     """Return X as a narwhals DataFrame, or None if it is no frame."""
     pyarrow = get_pyarrow()
     if pyarrow is not None and isinstance(X, pyarrow.RecordBatch):
@@ -308,7 +312,7 @@ class NotedTable(pd.DataFrame):
         return table and f"<p><em>{html.escape(self.attrs.get('note', ''))}</em></p>{table}"
 
 
-def with_note(table: pd.DataFrame, note: str) -> pd.DataFrame:
+def with_note(table: pd.DataFrame, note: str, **attrs: Any) -> pd.DataFrame:
     noted = NotedTable(table)
-    noted.attrs["note"] = note
+    noted.attrs = attrs | {"note": note}
     return noted

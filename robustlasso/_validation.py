@@ -134,7 +134,7 @@ def reject_non_finite(X: MatrixLike, names: Any = None, *, name: str = "X") -> N
         labels = columns if names is None else flat(names)[columns]
         raise ValueError(
             f"{name} contains NaN or infinity, in columns {listing(labels.tolist())}. Drop those "
-            "rows or impute the values, for example with sklearn.impute.SimpleImputer."
+            "rows or impute the values, as robustlasso.FormulaModel does."
         )
 
 

@@ -323,7 +323,7 @@ def test_every_library_gives_the_same_groups(form):
 
 DAYS = [datetime.datetime(2020, 1, 1) + datetime.timedelta(days=k) for k in range(N)]
 BAD = {
-    "text": (["low", "high"] * (N // 2), "not numeric: 'f'.*get_dummies", "must be numeric"),
+    "text": (["low", "high"] * (N // 2), "not numeric: 'f'.*FormulaModel", "must be numeric"),
     "date": ([day.date() for day in DAYS], "not numeric: 'f'.*days", "dates"),
     "time": (DAYS, "not numeric: 'f'.*days", "dates"),
     "zoned": ([day.replace(tzinfo=datetime.UTC) for day in DAYS], "'f'.*days", "dates"),

@@ -208,7 +208,7 @@ def spoiled(array, value):
         ((spoiled(X, 1e200), y), "Rescale"),
         ((X, spoiled(y, np.inf)), "y contains NaN or infinity, in rows 7"),
         ((X, ["low", "high"] * (N // 2)), "y must be numeric"),
-        ((pd.DataFrame(X, columns=NAMES).assign(site="a"), y), "not numeric: 'site'.*get_dummies"),
+        ((pd.DataFrame(X, columns=NAMES).assign(site="a"), y), "not numeric: 'site'.*FormulaModel"),
         ((X, np.ma.masked_greater(y, 5)), "y contains NaN"),
         ((np.ma.masked_greater(X, 2), y), "X contains NaN"),
         ((X, pd.Series(pd.to_timedelta(spoiled(y, np.nan), unit="D"))), "durations. Convert"),

@@ -60,6 +60,7 @@ class InferenceResults(BaseEstimator):
 
     level: float
     robustness_: FloatArray
+    _column_scale_: FloatArray
     _statement_: str
 
     def summary(self) -> pd.DataFrame:
@@ -88,7 +89,8 @@ class InferenceResults(BaseEstimator):
             if name in self.notes_:
                 note += f' A slope marked "{name}" has no p-value: {reason}.'
         shown = table[self.notes_ != "not requested"].sort_values("p_value", kind="stable")
-        return with_note(shown, note)
+        scales = dict(zip(table.index, self._column_scale_.tolist(), strict=True))
+        return with_note(shown, note, level=self.level, scales=scales)  # for plot_intervals
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the requested slopes, in the order of X's columns.

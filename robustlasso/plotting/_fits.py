@@ -212,7 +212,7 @@ def plot_scale(
 
 
 def plot_intervals(
-    model: DebiasedRobustLasso,
+    model: Any,
     *,
     ax: Axes | None = None,
     max_columns: int = 20,
@@ -225,8 +225,9 @@ def plot_intervals(
 
     Parameters
     ----------
-    model : DebiasedRobustLasso
-        After ``fit``. Columns without an interval are left out.
+    model : DebiasedRobustLasso, FormulaModel or pandas.DataFrame
+        A fitted one, a FormulaModel around it, or any rows of the ``summary()`` of either.
+        Columns without an interval are left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
     max_columns : int, default=20
@@ -238,14 +239,15 @@ def plot_intervals(
     -------
     matplotlib.axes.Axes
     """
-    _check(model, DebiasedRobustLasso)
-    has_interval = np.isfinite(model.standard_errors_)  # those without a p-value come last
-    ranks = np.where(has_interval, np.nan_to_num(model.p_values_, nan=2.0), np.nan)
-    ax, shown = _ranked_rows(model, ranks, max_columns, ax)
-    unit = model._column_scale_[shown] if check_flag("per_sd", per_sd) else 1.0
-    slopes, (low, high) = model.coef_[shown] * unit, model.confidence_intervals_[shown].T * unit
-    alpha = 1 - model.level
-    clear = model.summary()["p_holm"].to_numpy()[: shown.size] <= alpha
+    table = _interval_table(model)
+    level, scales = table.attrs["level"], table.attrs["scales"]
+    has_interval = np.isfinite(table["lower"])  # those without a p-value come last
+    ranks = np.where(has_interval, table["p_value"].fillna(2.0), np.nan)
+    ax, shown = _ranked_rows(table.index, ranks, max_columns, ax)
+    table, alpha = table.iloc[shown], 1 - level
+    unit = [scales[name] for name in table.index] if check_flag("per_sd", per_sd) else 1.0
+    slopes, low, high = table[["coefficient", "lower", "upper"]].to_numpy().T * unit
+    clear = table["p_holm"].to_numpy() <= alpha
     for group, color, face, label in (
         (clear, BLUE, BLUE, f"Holm's p ≤ {alpha:.3g}"),
         (~clear, GREY, "white", f"Holm's p > {alpha:.3g}"),
@@ -255,10 +257,21 @@ def plot_intervals(
             ax.plot(slopes[rows], rows, "o", color=color, mfc=face, ms=5, label=label)
     ax.axvline(0, color=BLACK, lw=0.8)
     slope = "slope per standard deviation" if per_sd else "slope"
-    ax.set_xlabel(f"{slope}, with its {100 * model.level:g}% interval")
+    ax.set_xlabel(f"{slope}, with its {100 * level:g}% interval")
     if shown.size:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
+
+
+def _interval_table(model: Any) -> pd.DataFrame:
+    if not isinstance(model, pd.DataFrame):
+        _check(getattr(model, "estimator_", model), DebiasedRobustLasso)
+        return model.summary()
+    if "level" not in model.attrs or {"coefficient", "lower", "upper", "p_value", "p_holm"} - set(
+        model
+    ):
+        raise TypeError("Expected rows of a DebiasedRobustLasso's summary(), with all its columns.")
+    return model
 
 
 def plot_frequencies(
@@ -280,7 +293,7 @@ def plot_frequencies(
     matplotlib.axes.Axes
     """
     _check(selector, StabilitySelector)
-    ax, shown = _ranked_rows(selector, -selector.frequencies_, max_columns, ax)
+    ax, shown = _ranked_rows(variable_index(selector), -selector.frequencies_, max_columns, ax)
     colors = np.where(selector.get_support()[shown], BLUE, GREY)
     ax.barh(range(shown.size), selector.frequencies_[shown], color=colors, lw=0)
     label = (
@@ -300,14 +313,14 @@ def _check(fitted: BaseEstimator, kind: type) -> None:
 
 
 def _ranked_rows(
-    fitted: BaseEstimator, ranks: FloatArray, max_columns: int, ax: Axes | None
+    names: pd.Index, ranks: FloatArray, max_columns: int, ax: Axes | None
 ) -> tuple[Axes, IntArray]:
     """Give a named row to each of the columns of lowest rank, from the top down."""
     total = int(np.isfinite(ranks).sum())
     shown = np.argsort(ranks, kind="stable")[: min(check_count("max_columns", max_columns), total)]
     if ax is None:
         ax = plt.subplots(figsize=(plt.rcParams["figure.figsize"][0], 1.4 + 0.18 * shown.size))[1]
-    ax.set_yticks(range(shown.size), list(map(verbatim, variable_index(fitted)[shown])))
+    ax.set_yticks(range(shown.size), list(map(verbatim, names[shown])))
     ax.set_ylim(shown.size - 0.4, -0.6)
     if shown.size < total:
         ax.set_ylabel(f"first {shown.size} of {total}")
