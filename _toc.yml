@@ -28,6 +28,7 @@ parts:
       - file: notebooks/self_tuning
       - file: notebooks/noise
       - file: notebooks/uncertainty
+      - file: notebooks/x_outliers
       - file: notebooks/real_data
       - file: notebooks/speed
   - caption: "Our additions: open problems"
@@ -46,6 +47,7 @@ parts:
       - file: book/api
         sections:
           - file: book/api/estimators
+          - file: book/api/formula
           - file: book/api/inference
           - file: book/api/knockoffs
           - file: book/api/losses

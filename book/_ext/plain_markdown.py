@@ -3,6 +3,7 @@
 import re
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 from sphinx.transforms.post_transforms import SphinxPostTransform
@@ -14,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 
 class RegisterAnchors(SphinxTransform):
-    """Let links reach ``<a id="name"></a>`` as they reach a heading, and be checked likewise."""
+    """Let links reach ``<a id="name"></a>`` or an API entry as they reach a heading, checked."""
 
     default_priority = 800  # Before MyST resolves the links within a page.
 
@@ -25,6 +26,8 @@ class RegisterAnchors(SphinxTransform):
                 if name in slugs or name in self.document.ids:
                     logger.warning("The page has two anchors named %s.", name, location=node)
                 slugs[name] = (node.line, name, name)
+        for node in self.document.findall(addnodes.desc_signature):  # classes and functions
+            slugs |= {name: (node.line, name, name) for name in node["ids"]}
         self.document.myst_slugs = self.env.metadata[self.env.docname]["myst_slugs"] = slugs
 
 

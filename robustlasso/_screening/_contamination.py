@@ -13,6 +13,7 @@ from scipy.special import chdtri, ndtri
 from robustlasso._robust_stats import log_count, mad
 from robustlasso._screening._cells import Cells
 from robustlasso._screening._columns import FAR, Profile
+from robustlasso._screening._gross_errors import foreseen
 from robustlasso._screening._repair import beyond_repair
 from robustlasso._screening._resistant_fit import CUTOFF, ResistantFit
 from robustlasso._typing import BoolArray, FloatArray, MatrixLike
@@ -36,10 +37,14 @@ def contamination(
     data = _Data(X, y, used, far, clipped, _remote_rows(clipped, used, profile))
     fit = _best_fit(data, profile)
     bad, scale = data.bad_leverage_points(fit)
-    cells, slopes = profile.beyond_gaps(X, used)[0], fit.slopes(p)
+    (cells, group, _), slopes = profile.beyond_gaps(X, used), fit.slopes(p)
     effect = np.abs(slopes[cells.columns] * (cells.values - profile.median[cells.columns]))
     far_throughout = 2 * far.by_row(n) > p
-    wrong = cells[(effect <= 2 * CUTOFF * scale) & ~far_throughout[cells.rows]]
+    is_wrong = (effect <= 2 * CUTOFF * scale) & ~far_throughout[cells.rows]
+    if len(cells):
+        imputed = cells.replaced(X, profile.median[cells.columns])
+        is_wrong &= ~foreseen(imputed, cells, group)
+    wrong = cells[is_wrong]
     left_out = bad | beyond_repair(wrong, used, slopes * profile.mad / scale)
     return wrong | far[left_out[far.rows]], left_out
 

@@ -61,7 +61,7 @@ def gross_errors(
     is_wrong = mostly(refuted & is_absurd) | ((surprise >= ABSURD) & ~mostly(confirmed))
     wrong = cells[is_wrong]
     if len(wrong):
-        wrong = wrong[~_foreseen(imputed, own[is_wrong], group[is_wrong])]
+        wrong = wrong[~foreseen(imputed, own[is_wrong], group[is_wrong])]
         # Wrong units also strike values too small to leave a gap. Their column is now in doubt.
         far = profile.far(X, used, FAR, wrong.columns)
         with_it = fit.residuals(X, y)[far.rows]
@@ -70,7 +70,7 @@ def gross_errors(
     return wrong, beyond_repair(wrong, used, slopes * profile.mad / fit.scale)
 
 
-def _foreseen(imputed: MatrixLike, cells: Cells, group: IntArray) -> BoolArray:
+def foreseen(imputed: MatrixLike, cells: Cells, group: IntArray) -> BoolArray:
     """Mark the groups of cells whose rows another covariate singles out, as a city's dummy does.
 
     Errors of record strike at random. These are a real subpopulation, which a fit can allow for.

@@ -113,9 +113,10 @@ def test_figures_are_current(phrases):
 
 
 def test_the_example_selects_what_it_says(capsys):
-    (example,) = re.findall(r"^```python\n(.*?)^```", README, flags=re.DOTALL | re.MULTILINE)
-    exec(example, {})
-    assert f"# {capsys.readouterr().out}" in example
+    plain, formula = re.findall(r"^```python\n(.*?)^```", README, flags=re.DOTALL | re.MULTILINE)
+    for example in (plain, formula):
+        exec(example, {})
+        assert f"# {capsys.readouterr().out}" in example
 
 
 def test_links_lead_to_files():

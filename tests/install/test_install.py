@@ -61,7 +61,7 @@ def git_url(folder):
 @pytest.mark.parametrize(("source", "version"), [(wheel, "3.13"), (git_url, "3.12")])
 def test_an_installed_package_runs_the_quick_start_and_a_table(source, version, tmp_path, capsys):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    (quick_start,) = re.findall(r"^```python\n(.*?)^```", readme, flags=re.DOTALL | re.MULTILINE)
+    quick_start = "".join(re.findall(r"^```python\n(.*?)^```", readme, flags=re.S | re.M))
     interpreter = python(version)
     with capsys.disabled():
         print(f"\nInstalling by {source.__name__} for {interpreter}")
