@@ -10,11 +10,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import concave, expectiles, growth, intervals, paths, speed, tasks, tuning
+from benchmarks import concave, expectiles, growth, intervals, paths, r_peers, speed, tasks, tuning
 from robustlasso.compendium.beyond.speed import comparison
 from robustlasso.simulation import save_study
 
 PARTS = {
+    "r_peers": r_peers.measure,
     "tuning": tuning.measure,
     "real": speed.measure_real,
     "speed": speed.measure_simulated,
