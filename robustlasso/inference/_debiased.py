@@ -290,7 +290,8 @@ class DebiasedRobustLasso(InferenceResults):
         notes = np.full(problem.scale.size, "not requested", dtype=object)
         notes[requested], notes[wanted] = "constant", "collinear"
         weights /= problem.scale[wanted, None]
-        estimates = wanted[known], (slopes / problem.scale[wanted])[known], weights[known]
+        weights = weights if known.all() else weights[known]
+        estimates = wanted[known], (slopes / problem.scale[wanted])[known], weights
         self._store(Sandwich.of(refit, problem.y, clusters), *estimates, notes)
         self.robustness_ = np.where(np.isnan(self.coef_), np.nan, refit.robustness)
         self._column_scale_, outliers = problem.scale, self.outliers_["position"].nunique()

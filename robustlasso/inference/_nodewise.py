@@ -20,7 +20,9 @@ MOST_TERMS, BLOCK = 20, 128  # of a dependence that is sought anywhere in X; col
 def standardized(problem: Problem, columns: IntArray) -> FloatArray:
     """Return some covariates as a dense array, with mean 0 and variance 1."""
     picked = dense_columns(problem.X, columns)
-    return (picked - picked.mean(axis=0)) / problem.scale[columns]
+    picked -= picked.mean(axis=0)
+    picked /= problem.scale[columns]
+    return picked
 
 
 def strongest(coef: FloatArray) -> IntArray:

@@ -1,15 +1,17 @@
 """One-step estimators from an unpenalised fit, and the score that an assumption allows them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 from scipy.stats import norm
 
 from robustlasso._base import warn_unless_converged
 from robustlasso._robust_stats import LEAST_CURVATURE, hausman_z, mad, unequal_variance_z
 from robustlasso._typing import BoolArray, FloatArray, IntArray
 from robustlasso.losses import Loss
-from robustlasso.solver._problem import Problem
+from robustlasso.solver._problem import CHUNK_ENTRIES, Problem
 from robustlasso.solver._solver import solve
 
 ROUNDING = 1e-9  # a share of a singular value, a leverage or a unit vector that counts as 0
@@ -17,6 +19,19 @@ TOLERANCE, MAX_ITER = 1e-4, 1000  # the Newton step that follows gives the remai
 THRESHOLD = 1.3  # of the robust score, in MADs: 95% efficient under normal errors
 LARGEST_SIZE = 5.0  # of a residual in the tests of an assumption, in MADs: one must not decide them
 FALSE_ALARM_RATE = 0.004  # of each kind of test, of which there are at most three
+_BATCHES = 8  # slopes are compared a few at a time, since each has a weight for every observation
+
+
+def _chunks(matrix: FloatArray) -> Iterator[slice]:
+    """Split the rows, so that no temporary array is as large as a tall matrix."""
+    size = max(CHUNK_ENTRIES // matrix.shape[1], 1)
+    return (slice(first, first + size) for first in range(0, len(matrix), size))
+
+
+def _orthonormalize(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return Q and R with QR = `matrix`, which is stored by rows. Q takes over its memory."""
+    triangle, basis = linalg.rq(matrix.T, overwrite_a=True, mode="economic", check_finite=False)
+    return basis.T, triangle.T
 
 
 @dataclass(frozen=True)
@@ -34,15 +49,29 @@ class Span:
 
     @classmethod
     def of(cls, columns: FloatArray, target: FloatArray | None = None) -> "Span":
-        left, sizes, right = np.linalg.svd(np.c_[np.ones(len(columns)), columns], False)
+        design = np.ones((len(columns), 1 + columns.shape[1]))
+        design[:, 1:] = columns
+        del columns
+        basis, triangle = _orthonormalize(design)
+        left, sizes, right = np.linalg.svd(triangle, full_matrices=False)
+        for rows in _chunks(basis):
+            basis[rows] = basis[rows] @ left
         kept = sizes > ROUNDING * sizes[0]
         right = right[kept, 1:]
         identified = (right**2).sum(axis=0) > 1 - ROUNDING
-        return cls(left[:, kept], right / sizes[kept, None], identified, target)
+        basis = np.ascontiguousarray(basis[:, : kept.sum()])
+        return cls(basis, right / sizes[kept, None], identified, target)
+
+    def gram(self, curvature: FloatArray) -> FloatArray:
+        """Return U'DU, for the basis U and the diagonal `curvature` D."""
+        basis = self.basis
+        return np.asarray(
+            sum((basis[own].T * curvature[own]) @ basis[own] for own in _chunks(basis))
+        )
 
     def solved(self, curvature: FloatArray, vectors: FloatArray) -> FloatArray:
-        """Return U (U'DU)⁻¹ `vectors`, for the basis U and the diagonal `curvature` D."""
-        return self.basis @ np.linalg.solve((self.basis.T * curvature) @ self.basis, vectors)
+        """Return (U (U'DU)⁻¹ `vectors`)'."""
+        return np.linalg.solve(self.gram(curvature), vectors).T @ self.basis.T
 
 
 @dataclass(frozen=True)
@@ -63,14 +92,17 @@ class Refit:
         weight = data.row_weight
         fitted = span.solved(weight, (weight * y) @ basis)
         if robustness:
-            problem = Problem(basis.copy(), y, weight, fit_intercept=False, standardize=True)
+            problem = Problem(basis, y, weight, fit_intercept=False, standardize=True)
             free = np.zeros(basis.shape[1])
             fit = solve(problem, loss, np.zeros(1), free, tol=TOLERANCE, max_iter=MAX_ITER)
             warn_unless_converged(fit.kkt_violations, TOLERANCE, MAX_ITER)
             fitted = basis @ fit.coefs[0]
         _, score, curvature = loss._halves(y - fitted)
         curvature = weight * np.maximum(curvature, LEAST_CURVATURE)
-        leverage = np.einsum("ij,ij->i", span.solved(curvature, np.eye(basis.shape[1])), basis)
+        inverse = np.linalg.inv(span.gram(curvature))
+        leverage = np.concatenate(
+            [(basis[own] @ inverse * basis[own]).sum(1) for own in _chunks(basis)]
+        )
         return cls(robustness, basis, weight, fitted, score, curvature, curvature * leverage)
 
     @property
@@ -87,8 +119,9 @@ class Refit:
         return float(self.weight**2 @ self.score**2 / (self.curvature @ (1 - self.leverage)) ** 2)
 
     def whitened_basis(self) -> FloatArray:
-        """Return the matrix U for which UU' is the fit's hat matrix, in symmetric form."""
-        return np.linalg.qr(self.basis * np.sqrt(self.curvature)[:, None])[0]
+        """Return the matrix U for which UU' is the hat matrix. It overwrites `basis`: call it last."""
+        np.multiply(self.basis, np.sqrt(self.curvature)[:, None], out=self.basis)
+        return _orthonormalize(self.basis)[0]
 
     def step(self, span: Span, wanted: IntArray) -> tuple[FloatArray, FloatArray]:
         """Take a Newton step into a `span` that holds this fit's.
@@ -96,7 +129,7 @@ class Refit:
         Returns the `wanted` slopes, NaN unless identified, and the weights that each gives to the
         observations' scores.
         """
-        weights = span.solved(self.curvature, span.slopes[:, wanted]).T
+        weights = span.solved(self.curvature, span.slopes[:, wanted])
         if span.target is not None:
             weights /= weights @ (self.curvature * span.target)
         weights *= self.weight
@@ -145,9 +178,10 @@ def contradiction(
             if varies and stands_out(weight * sizes * centred, tests):
                 return "the size of the residuals changes with the covariates"
     known = np.flatnonzero(span.identified)
-    (ours, ours_weights), (theirs, their_weights) = (f.step(span, known) for f in (robust, mean))
-    influence = ours_weights * robust.hc2_scores - their_weights * mean.hc2_scores
-    gaps = zip(influence, ours - theirs, strict=True)
-    if robust.robustness and any(stands_out(terms, known.size, gap) for terms, gap in gaps):
-        return "the robust slopes differ from those of least squares"
+    for batch in np.array_split(known, _BATCHES) if robust.robustness else ():
+        (ours, influence), (theirs, weights) = (fit.step(span, batch) for fit in (robust, mean))
+        influence = influence * robust.hc2_scores - weights * mean.hc2_scores
+        gaps = zip(influence, ours - theirs, strict=True)
+        if any(stands_out(terms, known.size, gap) for terms, gap in gaps):
+            return "the robust slopes differ from those of least squares"
     return ""

@@ -91,7 +91,7 @@ class Sandwich:
         squares = weights**2
         total, shares = squares.sum(), squares / squares.sum()
         if self.fitted_exactly is not None:
-            unseen = self._sums(self.fitted_exactly * weights[:, None])
+            unseen = self._sums(self.fitted_exactly, weights)
             if np.sum(unseen**2) > ROUNDING * total:
                 return Precision(np.nan, np.nan, ONE_CLUSTER)
         # How many observations the estimate rests on, and how many of them differ from the rest.
@@ -176,7 +176,7 @@ class Sandwich:
         traces = np.einsum("sgs->g", own)
         variation = np.sum(own**2) + traces @ traces
         if self.basis is not None and traces.size <= MOST_PAIRED_CLUSTERS:
-            sums = np.array([self._sums(self.basis * column[:, None]) for column in whitened.T])
+            sums = np.array([self._sums(self.basis, column) for column in whitened.T])
             apart = 1.0 - np.eye(traces.size)
             for left in sums:
                 pairs = apart * (left @ sums.transpose(0, 2, 1))
@@ -184,12 +184,13 @@ class Sandwich:
             variation += np.sum((apart * sum(left @ left.T for left in sums)) ** 2)
         return float(q * (q + 1) / variation)
 
-    def _sums(self, values: FloatArray) -> FloatArray:
-        """Sum along the first axis within clusters."""
+    def _sums(self, values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+        """Sum along the first axis within clusters; only those can have `weights`."""
         if self.clusters is None:
             return values
         n = self.clusters.size
-        return sparse.csc_array((np.ones(n), self.clusters, np.arange(n + 1))) @ values
+        weights = np.ones(n) if weights is None else weights
+        return sparse.csc_array((weights, self.clusters, np.arange(n + 1))) @ values
 
 
 def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:

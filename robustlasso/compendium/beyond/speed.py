@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import gmean
 
 __all__ = [
+    "against_glmnet",
     "against_targets",
     "comparison",
     "listed",
@@ -73,6 +74,23 @@ def tuning_times(tuning: pd.DataFrame) -> pd.DataFrame:
         megabytes=tuning["peak_bytes"] / 1e6,
         copies=tuning["peak_bytes"] / tuning["data_bytes"],
     )
+
+
+def against_glmnet(timings: pd.DataFrame) -> pd.DataFrame:
+    """Return our ``seconds`` and ``error`` over cv.glmnet's, by task and estimator.
+
+    The elastic net is compared with cv.glmnet run for each of four mixes.
+    """
+    keys = ["real", "data", "n", "p"]
+    wide = timings.pivot_table(["seconds", "error"], keys, "method", sort=False)
+    peers = dict.fromkeys(["RobustLassoCV", "AdaptiveRobustLassoCV"], "cv.glmnet")
+    peers["RobustElasticNetCV"] = "cv.glmnet, four mixes"
+    ratios = {
+        (quantity, ours): wide[quantity, ours] / wide[quantity, peer]
+        for quantity in ("seconds", "error")
+        for ours, peer in peers.items()
+    }
+    return pd.DataFrame(ratios)
 
 
 def path_times(paths: pd.DataFrame) -> pd.DataFrame:
