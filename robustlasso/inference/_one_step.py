@@ -119,7 +119,7 @@ class Refit:
         return float(self.weight**2 @ self.score**2 / (self.curvature @ (1 - self.leverage)) ** 2)
 
     def whitened_basis(self) -> FloatArray:
-        """Return the matrix U for which UU' is the hat matrix. It overwrites `basis`: call it last."""
+        """Return U, for which UU' is the hat matrix. It overwrites `basis`, so call it last."""
         np.multiply(self.basis, np.sqrt(self.curvature)[:, None], out=self.basis)
         return _orthonormalize(self.basis)[0]
 

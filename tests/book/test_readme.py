@@ -52,6 +52,9 @@ def unequal_spread():
     worst = ours.set_index("scenario").loc[names].sort_values("ratio").iloc[-1]
     yield f"at most {worst['ratio']:.2f} ± {worst['ratio_se']:.2f} times"
     yield f"in {len(names)} further designs"
+    top = ours.sort_values("ratio").iloc[-1]
+    yield f"Over all {len(ours)} that we ran"
+    yield f"reaches {top['ratio']:.2f} ± {top['ratio_se']:.2f}"
     real = stored("real_noise")
     yield f"covers {real['coverage'].min():.0%} to {real['coverage'].max():.0%}"
     yield f"kept its weights in {real['weighted'].sum()} of {real['varies'].sum()} fits"

@@ -236,7 +236,7 @@ CLAIMS = (
     Claim("T2 hub", r"With a hub and $s \le \log p$ the signs are still right",
           f"{_RIGHT}, at the worst $s$", _LIKELY, controls=(_WEAK,),
           limit=r"whether the error in its second part needs the $\sqrt s$, which we did not see"),
-    Claim("T2 conjecture", r"With the Lasso as pilot, recovery sets in at $n \propto \sqrt s$",
-          _IN_S, _ROOT, _NONE_OR_S, kind=_OURS, title="Our conjecture"),
+    Claim("T2 conjecture", r"For $s$ from 4 to 32, the sample size needed grows like $\sqrt s$",
+          _IN_S, _ROOT, _NONE_OR_S, kind=_OURS, title="Our observation at small s"),
 )
 # fmt: on

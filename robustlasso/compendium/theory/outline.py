@@ -34,15 +34,15 @@ def tally() -> Tally:
 
 
 def headline() -> str:
-    """Return the two sentences that sum up the theory chapters."""
+    """Return the sentences that sum up the theory chapters."""
     count = tally()
     return (
         f"Simulations of the {count.theorems} theorems and {count.lemmas} lemmas agree with the "
         f"paper in {count.agreeing} checks, each of which rejects a nearby wrong statement or "
         "fails once an assumption is broken; they illustrate the theory and do not prove it. On "
-        f"{count.counterexamples} points they contradict the printed text, most notably Theorem 1, "
-        "which can need a signal √s times stronger than it states (s is the number of true "
-        "variables)."
+        f"{count.counterexamples} points we differ from the preprint, and they are not equally "
+        "grave. The first matters most: as stated, Theorem 1 does not hold, since it can need a "
+        "signal √s times stronger (s is the number of true variables)."
     )
 
 
