@@ -19,6 +19,7 @@ FORESEEN = 0.9  # a correlation; a long tail without a gap gives one observation
 USUAL_SHARE = 0.99  # a residual is large only if it is above this share of the others
 # Enough observations to tell a gross error from a value that fits.
 JUDGING_ROWS, JUDGING_ROWS_PER_COLUMN = 1000, 3
+_CHUNK = 32
 
 
 def gross_errors(
@@ -77,12 +78,18 @@ def foreseen(imputed: MatrixLike, cells: Cells, group: IntArray) -> BoolArray:
     """
     n, (_, group) = imputed.shape[0], np.unique(group, return_inverse=True)
     members = sparse.csr_array((np.ones(group.size), (group, cells.rows)), (group.max() + 1, n))
-    share, sums = members.sum(axis=1)[:, None] / n, members @ imputed
-    covariance = (sums.toarray() if sparse.issparse(sums) else sums) / n
-    covariance -= share * np.ravel(imputed.mean(axis=0))
+    means = np.ravel(imputed.mean(axis=0))
     columns = Problem(imputed, np.zeros(n), None, fit_intercept=True, standardize=True)
-    correlation = covariance * ~columns.constant / columns.scale / np.sqrt(share * (1 - share))
-    return (np.abs(correlation).max(axis=1) >= FORESEEN)[group]
+    largest = []
+    for first in range(0, members.shape[0], _CHUNK):
+        own = members[first : first + _CHUNK]
+        share, sums = own.sum(axis=1) / n, own @ imputed
+        covariance = (sums.toarray() if sparse.issparse(sums) else sums) / n - np.outer(
+            share, means
+        )
+        scaled = np.abs(covariance) * columns.design.inverse_scale
+        largest.append(scaled.max(axis=1) / np.sqrt(share * (1 - share)))
+    return (np.concatenate(largest) >= FORESEEN)[group]
 
 
 def _judging_rows(used: BoolArray, ordinary: BoolArray, n_columns: int) -> IntArray:

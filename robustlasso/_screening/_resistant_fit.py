@@ -23,6 +23,7 @@ ROWS_PER_COVARIATE, ROWS_PER_FORCED = 4, 10
 # The path ends where chance explains this share of its covariates, as in Benjamini and Hochberg.
 CHANCE_SHARE = 0.5
 _STEP, _MOST_STEPS, _TOLERANCE, _MAX_ITER, _MOST_REFITS = 0.55, 16, 1e-2, 100, 4
+_MOST_SELECTED, _MOST_FORCED = 300, 50  # they are copied into a dense array
 _EXACT = 1e-6  # of y's MAD: the rounding errors of an exact fit are no scale
 _RIDGE = 1e-6  # lets collinear covariates share a slope, and leaves an unseen direction unknown
 
@@ -50,7 +51,8 @@ class ResistantFit:
         own = X if start.all() else check_matrix(X[np.flatnonzero(start)])
         problem = Problem(own, y[start], None, fit_intercept=True, standardize=True)
         selected, residuals = _selection(problem)
-        forced = np.empty(0, int) if forced is None else forced[: start.sum() // ROWS_PER_FORCED]
+        most = min(start.sum() // ROWS_PER_FORCED, _MOST_FORCED)
+        forced = np.empty(0, int) if forced is None else forced[:most]
         columns = np.union1d(selected, forced)
         values, response = dense_columns(own, columns), problem.y - problem.y_center
         centre, unit = values.mean(axis=0), problem.scale[columns]
@@ -137,6 +139,7 @@ def _pruned(
 def _selection(problem: Problem) -> tuple[IntArray, FloatArray]:
     """Return the support and residuals of a Lasso whose Huber threshold is the residuals' MAD."""
     n, p = problem.X.shape
+    most = min(n / ROWS_PER_COVARIATE, p, _MOST_SELECTED)
     support, residuals = np.empty(0, int), problem.y[None].copy()
     if not (unit := _mad(problem.y)):
         return support, problem.y
@@ -150,10 +153,8 @@ def _selection(problem: Problem) -> tuple[IntArray, FloatArray]:
         support = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         noise = loss._halves(residuals[0])[1].std() / np.sqrt(n)
         by_chance = 2 * p * ndtr(-lam / noise) if noise else p
-        if by_chance > CHANCE_SHARE * support.size or support.size >= min(
-            n / ROWS_PER_COVARIATE, p
-        ):
+        if by_chance > CHANCE_SHARE * support.size or support.size >= most:
             break
         loss = Loss("pseudo_huber", 1 / max(_mad(residuals[0]), _EXACT * unit))
         solver.set_loss(loss, problem.weight)
-    return np.sort(support[: n // ROWS_PER_COVARIATE]), residuals[0]
+    return np.sort(support[: int(most)]), residuals[0]
