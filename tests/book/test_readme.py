@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from scipy.stats import gmean
 
 from robustlasso.compendium.beyond import (
     intervals,
@@ -13,6 +14,7 @@ from robustlasso.compendium.beyond import (
     speed,
 )
 from robustlasso.compendium.beyond.designs import ERRORS, SPREADS
+from robustlasso.compendium.beyond.faults import FAULTS
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import load_study
 
@@ -94,7 +96,21 @@ def populations():
     yield f"{100 * (1 - lowest['mean']):.0f} ± {100 * lowest['se']:.0f}% too low"
 
 
+def outliers():
+    errors = stored("x_outliers_faults").query("quantity == 'l2'").set_index("method")
+    absurd = [name for name, own in FAULTS.items() if own.mode == "auto" and own.kind != "none"]
+    worst = errors.loc[absurd].sort_values("ratio").iloc[-1]
+    yield f"In {errors['scenario'].nunique()} designs"
+    yield f"at most {worst['ratio']:.2f} ± {worst['ratio_se']:.2f}"
+    yield f"up to {errors.loc[[f'{name}, kept' for name in absurd], 'ratio'].max():.0f} without"
+
+
 def timings():
+    ratios = speed.against_glmnet(stored("benchmark_r_peers"))["seconds"]
+    (lasso, adaptive, _), worst = gmean(ratios), ratios.max()
+    yield f"Over {len(ratios)} tasks, `RobustLassoCV()` takes {lasso:.2f} times"
+    yield f"and {worst.iloc[0]:.1f} times at worst"
+    yield f"takes {adaptive:.2f} and {worst.iloc[1]:.1f} times"
     tuning = speed.tuning_times(stored("benchmark_tuning"))
     real, largest = tuning[tuning["real"]], tuning.loc[tuning["n"].idxmax()]
     yield f"On {len(real)} real data sets"
@@ -108,7 +124,16 @@ def timings():
 
 @pytest.mark.parametrize(
     "phrases",
-    [reproduction, self_tuned, predictions, populations, unequal_spread, uncertainty, timings],
+    [
+        reproduction,
+        self_tuned,
+        predictions,
+        populations,
+        unequal_spread,
+        uncertainty,
+        outliers,
+        timings,
+    ],
 )
 def test_figures_are_current(phrases):
     text = " ".join(README.split())
