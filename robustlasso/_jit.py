@@ -30,7 +30,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_m
 # Nothing is allocated, so references need no counting; and only Python calls an entry point.
 _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 _NUMBA_TRIED = (0, 68)  # any other release compiles in the ordinary way, which is slower
-COMPILING = "robustlasso is compiling its solver, once only: 8 to 30 seconds, more with old numba."
+COMPILING = "robustlasso is compiling its solver, once only. It takes 8 to 30 seconds."
 
 
 def _internal(name: str) -> Any:

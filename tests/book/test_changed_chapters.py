@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 from robustlasso.compendium import chapter
+from robustlasso.exceptions import CovariateOutlierWarning
+from robustlasso.formula import DroppedObservationsWarning
 
 ROOT = Path(__file__).parents[2]
 execute = runpy.run_path(ROOT / "tests" / "book" / "run_exercise.py")["execute"]
@@ -81,7 +83,8 @@ def test_the_guide_runs_on_another_table(run, tmp_path, missing, groups):
         'MISSING = "impute"': f"MISSING = {missing!r}",
         "GROUPS = None": f"GROUPS = {groups}",
     }
-    names, shown = run("user_guide", changes, path=tmp_path / "own.csv")
+    with pytest.warns((DroppedObservationsWarning, CovariateOutlierWarning)):
+        names, shown = run("user_guide", changes, path=tmp_path / "own.csv")
     assert names["model"].outliers_["row"].tolist() == [table.index[20]]
     assert names["tests"].query("p_holm < 0.01").index.tolist() == ["Größe in m", "Fach"]
     assert "`outliers_`: 1." in shown

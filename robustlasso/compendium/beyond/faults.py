@@ -54,7 +54,7 @@ COVARIATES = {
     "normal, p > n": Covariates("normal", 100, 300),
     "lognormal, p > n": Covariates("lognormal", 100, 300),
     "crime": Covariates("crime", 200),
-    # The method was developed on those above, and only judged on these.
+    # These four were not spoilt while the method was developed.
     "t₃": Covariates("t", 300, 50),
     "counts, mostly 0": Covariates("counts", 300, 60),
     "eyedata, p > n": Covariates("eyedata", 120),

@@ -79,7 +79,7 @@ def test_counterexamples_and_our_own_claims_have_verdicts_of_their_own(shown):
     evidence.table()
     rows = [line for line in shown[0].splitlines() if line.startswith("| **")]
     headings = [row.split("**")[1] for row in rows]
-    assert headings == ["Theorem 1.", "Theorem 1 as printed.", "Our conjecture."]
+    assert headings == ["Theorem 1.", "Theorem 1 as printed.", "Our observation at small s."]
     assert "0.100&nbsp;±&nbsp;0.020" in rows[0]
 
 
