@@ -15,7 +15,7 @@ from robustlasso.compendium.chapter import repetitions
 from robustlasso.datasets import DataUnavailableError, load_dataset
 
 ROOT = Path(__file__).resolve().parents[1]
-CHAPTER_DATA = ("riboflavin", "ames")
+CHAPTER_DATA = ("riboflavin", "ames", "hbk", "starsCYG")
 
 
 def digest(root: Path, folders: Iterable[str]) -> str:

@@ -86,7 +86,7 @@ class Design:
             name: own.encode(table[name], unseen_as_missing=unseen_as_missing)
             for name, own in columns.items()
         }
-        for factor, state in self.spec.factor_contrasts.items():
+        for factor, state in self._factors():
             if factor.eval_method.value == "python":
                 self._check_levels(factor, state.levels, values, table.index, unseen_as_missing)
         gaps = {name: np.isnan(own) for name, own in values.items()}
@@ -103,9 +103,14 @@ class Design:
         """Return the level that each factor's others are compared with, under treatment coding."""
         return {
             factor.expr: state.contrasts.get_drop_field(state.levels, reduced_rank=False)
-            for factor, state in self.spec.factor_contrasts.items()
+            for factor, state in self._factors()
             if isinstance(state.contrasts, TreatmentContrasts)
         }
+
+    def _factors(self) -> list[tuple[Any, Any]]:
+        """List the factors and their contrasts in the formula's order: formulaic's is by hash."""
+        contrasts = self.spec.factor_contrasts
+        return [(own, contrasts[own]) for own in factors_of(self.spec.terms) if own in contrasts]
 
     def _check_levels(
         self,

@@ -14,6 +14,6 @@ runs:
         .venv/bin/python - <<'END'
         from robustlasso.datasets import DATASET_NAMES, load_dataset
 
-        for name in (*DATASET_NAMES, "pension", "affairs"):
+        for name in (*DATASET_NAMES, "pension", "affairs", "guns", "hbk", "starsCYG"):
             print(name, load_dataset(name).data.shape)
         END
