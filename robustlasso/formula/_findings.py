@@ -202,8 +202,9 @@ def _held_out(model: Any, sample: Sample, predictor: Any) -> Parts:
     yield (
         f"Each of {DEFAULT_FOLDS} folds{' of whole groups' * (groups is not None)} was predicted "
         f"by a fit to the others, tuned afresh. The errors are in the units of {y.name}, and "
-        "include "
-        "any outliers." + " Their squares are tilted for the expectile." * (expectile != 0.5)
+        "include any outliers."
+        + " Their squares are tilted for the expectile."
+        * (expectile != 0.5)
     )
     yield pd.DataFrame(table, pd.Index(names[: len(errors)], name="prediction by"))
     if counts := Counter(own.category.__name__ for own in caught):

@@ -263,6 +263,8 @@ class DebiasedRobustLasso(InferenceResults):
             own = labelled(X if seen.size == y.size else X[seen], labels.columns)
             options = groups_for(pilot, None if codes is None else codes[seen])
             self.pilot_ = fit_pilot(pilot, own, y[seen], pilot_weight, **options)
+        if self.pilot is None:  # it was given X screened, and should warn of absurd new values
+            self.pilot_._limits_ = screening.limits
         wild = seen[np.asarray(getattr(self.pilot_, "wild_rows_", ()), int)]
         self.outliers_, rows = screening.table(wild), np.setdiff1d(rows, wild)
         clusters = None if codes is None else group_codes(codes[rows], rows.size)

@@ -19,7 +19,7 @@ from robustlasso import (
 )
 from robustlasso._frames import Labels
 from robustlasso._screening import screen
-from robustlasso.compendium.beyond.faults import COVARIATES, FAULTS
+from robustlasso.compendium.beyond.faults import COVARIATES, FAULTS, Covariates
 from robustlasso.exceptions import CovariateOutlierWarning, ExtrapolationWarning
 from robustlasso.paper import table_scenario
 from robustlasso.plotting import plot_leverage
@@ -221,6 +221,37 @@ def test_a_prediction_warns_of_an_absurd_value_and_uses_it(method, diabetes):
         result = getattr(model, method)(X)
     if method == "predict":
         assert_allclose(result, X @ model.coef_ + model.intercept_)
+
+
+def test_the_pilot_of_the_intervals_warns_of_an_absurd_value_too(diabetes):
+    model, _ = fitted(DebiasedRobustLasso(), *diabetes)
+    with pytest.warns(ExtrapolationWarning, match=r"bmi = \d+ in row 120"):
+        model.pilot_.predict(diabetes[0])
+
+
+@pytest.mark.parametrize("fault", [name for name, own in FAULTS.items() if own.mode == "auto"])
+def test_judging_on_a_sample_of_tall_data_gives_the_verdict_of_all(fault, monkeypatch):
+    data = Covariates("lognormal", 6000, 20).sample(rng := np.random.default_rng(0))
+    X, y = FAULTS[fault].apply(data, rng)
+    sampled = screened(X, y)
+    monkeypatch.setattr("robustlasso._screening._gross_errors.JUDGING_ROWS", y.size)
+    exact = screened(X, y)
+    assert sampled.acted == exact.acted
+    assert exact.acted or FAULTS[fault].kind != "value"
+    assert np.setxor1d(sampled.left_out, exact.left_out).size <= 0.02 * exact.left_out.size
+
+
+@pytest.mark.parametrize(
+    "mode",
+    [
+        "resist",
+        pytest.param("auto", marks=pytest.mark.xfail(reason="No gap is left.", strict=True)),
+    ],
+)
+def test_wrong_units_in_hundreds_of_rows_are_found(mode):
+    data = Covariates("lognormal", 6000, 20).sample(rng := np.random.default_rng(0))
+    X, y = FAULTS["5% of a column times 1000"].apply(data, rng)
+    assert np.isin(np.nonzero(data.X != X)[0], screened(X, y, mode).left_out).mean() > 0.95
 
 
 def test_an_unknown_mode_is_refused():
