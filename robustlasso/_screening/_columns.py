@@ -4,6 +4,9 @@ Distance from the median says little under skewness, so a gap is measured agains
 own tail. Let d₁ ≥ d₂ ≥ … be the distances on one side. In a Pareto tail of index γ,
 k log(dₖ / dₖ₊₁) / γ is standard exponential (Rényi's representation). We call log(dₖ / dₖ₊₁) / γ
 the gap's *surprise*: a natural tail exceeds a surprise of s with probability about exp(−s).
+
+Neighbours draw closer as n grows, and hundreds of values in wrong units fill any gap. So dₖ is also
+compared with 2 d₂ₖ, which bounds it in any tail that has a mean. The excess is a *broad* gap.
 """
 
 from collections.abc import Callable, Iterator
@@ -105,7 +108,8 @@ class Profile:
             reach = np.maximum(tail.at(0), NORMAL_REACH * mad)
             self.reach[which, columns] = np.where(untied >= LEAST_VALUES, reach, 0.0)
             self.index[which, columns] = tail.index(tail.rows, 0 * tail.rows)
-            for row, distance, surprise in tail.gaps(other, mad, most):
+            outermost_first = sorted(tail.gaps(other, mad, most), key=lambda gap: (gap[0], -gap[1]))
+            for row, distance, surprise in outermost_first:
                 edge = median[row] + tail.side * distance
                 self.gaps.append(Gap(int(columns[row]), tail.side, edge, surprise))
 
@@ -141,17 +145,59 @@ class _Tail:
             largest_mad = np.maximum(inner, opposite[rows]) / MAD_OF_NORMAL
             return np.maximum(inner, NORMAL_REACH * np.minimum(mad[rows], largest_mad))
 
+        def between(rows: IntArray, rank: IntArray, skipped: IntArray) -> _Steps:
+            """Describe the steps from `rank` to the first value after the `skipped` ones."""
+            outer = self.side * self.outward[rows, rank]
+            inner = reach(rows, self.side * self.outward[rows, skipped])
+            real = (outer > GAP * inner) & (
+                (self.size + other.size)[rows] - skipped >= LEAST_VALUES
+            )
+            return _Steps(rows, rank, skipped, outer, inner).where(real)
+
         shortest = GAP * reach(self.rows, self.at(most))
         if not (wide := np.flatnonzero(self.at(0) > shortest)).size:
             return
-        distances = self.side * self.outward[wide, : self.count_beyond(shortest, most).max() + 1]
-        at, rank = np.nonzero(distances[:, :-1] > GAP * np.maximum(distances[:, 1:], 0))
-        rows, beyond, outer = wide[at], rank + 1, distances[at, rank]
-        inner, within = reach(rows, distances[at, beyond]), (self.size + other.size)[rows] - beyond
-        real = (outer > GAP * inner) & (within >= LEAST_VALUES)
-        rows, beyond, outer, inner = rows[real], beyond[real], outer[real], inner[real]
-        surprise = np.log(outer / inner) / self.index(rows, beyond)
-        yield from zip(rows, np.sqrt(outer) * np.sqrt(inner), surprise, strict=True)
+        counts = self.count_beyond(shortest, most)[wide]
+        at, rank = np.nonzero(np.arange(counts.max()) < counts[:, None])
+        rows = wide[at]
+        close = between(rows, rank, rank + 1)
+        many = (rank >= LEAST_VALUES) & (2 * rank < self.outward.shape[1])
+        broad = between(rows[many], rank[many], 2 * rank[many])
+        # Half of a broad step may lie in the bulk, so the MAD of all the values must hold here.
+        broad = broad._replace(inner=np.maximum(broad.inner, NORMAL_REACH * mad[broad.rows]))
+        broad = broad.where(broad.outer > 2 * GAP * broad.inner).steepest().without(close)
+        for steps, natural in [(close, 1), (broad, 2)]:
+            middle = np.sqrt(steps.outer) * np.sqrt(steps.inner)
+            excess = np.log(steps.outer / steps.inner / natural)
+            surprise = excess / self.index(steps.rows, steps.skipped)
+            yield from zip(steps.rows, middle, surprise, strict=True)
+        # The values within a broad gap are doubtful too, and must not mislead the fit that judges.
+        yield from zip(broad.rows, broad.inner, np.zeros(broad.rows.size), strict=True)
+
+
+class _Steps(NamedTuple):
+    """Steps down sorted `rows`, from the distance `outer` at `rank` to `inner` at `skipped`."""
+
+    rows: IntArray
+    rank: IntArray
+    skipped: IntArray
+    outer: FloatArray
+    inner: FloatArray
+
+    def where(self, which: BoolArray | IntArray) -> "_Steps":
+        return self._make(part[which] for part in self)
+
+    def steepest(self) -> "_Steps":
+        """Keep one step of each row."""
+        order = np.argsort(self.inner / self.outer, kind="stable")
+        return self.where(order[np.unique(self.rows[order], return_index=True)[1]])
+
+    def without(self, others: "_Steps") -> "_Steps":
+        """Leave out the steps that contain one of the `others`, which is more exact."""
+        length = self.skipped.max(initial=0) + others.skipped.max(initial=0)
+        places, starts = others.rows * length + others.rank, self.rows * length
+        first, last = np.searchsorted(places, [starts + self.rank, starts + self.skipped])
+        return self.where(first == last)
 
 
 def _kth_distance(block: FloatArray, k: IntArray) -> FloatArray:

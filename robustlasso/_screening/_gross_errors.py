@@ -35,14 +35,15 @@ def gross_errors(
     if not len(cells):
         return cells, np.zeros(y.size, bool)
     ordinary = used & (cells.by_row(y.size) == 0)
-    rows = _judging_rows(used, ordinary, X.shape[1])
-    given, response, everyone = check_matrix(X[rows]), y[rows], np.ones(rows.size, bool)
+    sample = _judging_sample(used, X.shape[1])
+    rows = np.flatnonzero(sample | (used & ~ordinary))
+    given, response = check_matrix(X[rows]), y[rows]
     own = Cells(np.searchsorted(rows, cells.rows), cells.columns, cells.values)
     imputed = own.replaced(given, profile.median[own.columns])
     # Each suspect column gets a slope, so that the fit knows how unsure it is of that slope.
     suspects = cells.columns[np.argsort(-surprise, kind="stable")]
     suspects = suspects[np.sort(np.unique(suspects, return_index=True)[1])]
-    fit = ResistantFit.of(imputed, response, everyone, suspects)
+    fit = ResistantFit.of(imputed, response, sample[rows], suspects)
 
     with_it, without = (np.abs(fit.residuals(part, response)) for part in (given, imputed))
     usual = without[ordinary[rows]] if ordinary.any() else without
@@ -52,7 +53,7 @@ def gross_errors(
     confirmed = ((without > large) & (fits | (CLEARLY * with_it < without)))[own.rows]
     slopes = fit.slopes(X.shape[1])
     effect = np.abs(slopes[own.columns] * (own.values - profile.median[own.columns]))
-    usual_effect = max(large, mad(response, np.ones(rows.size)))  # an overfit makes `large` small
+    usual_effect = max(large, mad(response, 1.0 * sample[rows]))  # an overfit makes `large` small
     # Were the residuals' tail a Pareto one, this would be the log of the odds against the misfit.
     is_absurd = surprise + RESIDUAL_TAIL * np.log(np.maximum(effect / usual_effect, 1.0)) >= ABSURD
 
@@ -92,9 +93,9 @@ def foreseen(imputed: MatrixLike, cells: Cells, group: IntArray) -> BoolArray:
     return (np.concatenate(largest) >= FORESEEN)[group]
 
 
-def _judging_rows(used: BoolArray, ordinary: BoolArray, n_columns: int) -> IntArray:
-    """Return every observation that is in doubt, and a fixed sample of the others."""
-    others = np.flatnonzero(ordinary)
-    if others.size > (wanted := max(JUDGING_ROWS, JUDGING_ROWS_PER_COLUMN * n_columns)):
-        others = np.random.default_rng(0).choice(others, wanted, replace=False)
-    return np.union1d(others, np.flatnonzero(used & ~ordinary))
+def _judging_sample(used: BoolArray, n_columns: int) -> BoolArray:
+    """Mark a fixed sample of the observations, in which the doubtful ones have their true share."""
+    if used.sum() <= (wanted := max(JUDGING_ROWS, JUDGING_ROWS_PER_COLUMN * n_columns)):
+        return used
+    chosen = np.random.default_rng(0).choice(np.flatnonzero(used), wanted, replace=False)
+    return np.bincount(chosen, minlength=used.size) > 0

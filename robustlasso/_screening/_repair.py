@@ -25,7 +25,10 @@ def beyond_repair(wrong: Cells, used: BoolArray, strength: FloatArray) -> BoolAr
     affected = wrong.by_row(used.size) > 0
     if affected.sum() <= log_count(used.sum()):
         return affected
-    return wrong.by_row(used.size, strength[wrong.columns] ** 2) > ADDED_VARIANCE
+    added = strength[wrong.columns] ** 2
+    # Repairs bias the slopes, and a bias does not shrink with n. It shows once they add up.
+    biased = np.bincount(wrong.columns, added)[wrong.columns] > 2 * log_count(used.sum())
+    return wrong.by_row(used.size, np.where(biased, np.inf, added)) > ADDED_VARIANCE
 
 
 def replacements(X: MatrixLike, wrong: Cells, used: BoolArray, profile: Profile) -> FloatArray:

@@ -46,3 +46,18 @@ def test_codes_are_found_in_a_dummy_whose_ones_they_outnumber():
     (gap,) = profile(column[:, None]).gaps
     assert -999 < gap.edge < 0
     assert not profile(column[:165, None]).gaps
+
+
+def test_a_dummy_with_some_imputed_shares_has_no_gap():
+    column = np.repeat([0.0, 0.02, 0.03, 0.14, 0.2, 1.0], [4200, 30, 70, 140, 10, 600])
+    assert not profile(column[:, None]).gaps
+
+
+def test_a_second_mode_leaves_a_broad_gap_where_neighbours_leave_none():
+    values = np.exp(np.random.default_rng(0).normal(size=20_000))
+    assert not profile(values[:, None]).gaps
+    values[:1000] *= 100
+    ordered = np.sort(values)[-2000:]
+    assert (ordered[1:] / ordered[:-1]).max() < 2
+    edge = profile(values[:, None]).gaps[0].edge
+    assert np.mean(values[:1000] > edge) > 0.9 and np.mean(values[1000:] > edge) < 0.005

@@ -19,7 +19,7 @@ from robustlasso import (
 )
 from robustlasso._frames import Labels
 from robustlasso._screening import screen
-from robustlasso.compendium.beyond.faults import COVARIATES, FAULTS, Covariates
+from robustlasso.compendium.beyond.faults import COVARIATES, FAULTS, Covariates, Fault
 from robustlasso.exceptions import CovariateOutlierWarning, ExtrapolationWarning
 from robustlasso.paper import table_scenario
 from robustlasso.plotting import plot_leverage
@@ -236,22 +236,32 @@ def test_judging_on_a_sample_of_tall_data_gives_the_verdict_of_all(fault, monkey
     sampled = screened(X, y)
     monkeypatch.setattr("robustlasso._screening._gross_errors.JUDGING_ROWS", y.size)
     exact = screened(X, y)
-    assert sampled.acted == exact.acted
-    assert exact.acted or FAULTS[fault].kind != "value"
+    assert sampled.acted == exact.acted == (fault != "none")
     assert np.setxor1d(sampled.left_out, exact.left_out).size <= 0.02 * exact.left_out.size
 
 
-@pytest.mark.parametrize(
-    "mode",
-    [
-        "resist",
-        pytest.param("auto", marks=pytest.mark.xfail(reason="No gap is left.", strict=True)),
-    ],
-)
-def test_wrong_units_in_hundreds_of_rows_are_found(mode):
-    data = Covariates("lognormal", 6000, 20).sample(rng := np.random.default_rng(0))
-    X, y = FAULTS["5% of a column times 1000"].apply(data, rng)
-    assert np.isin(np.nonzero(data.X != X)[0], screened(X, y, mode).left_out).mean() > 0.95
+@pytest.mark.parametrize("kind", ["normal", "lognormal", "t", "counts"])
+@pytest.mark.parametrize(("share", "factor"), [(0.05, 1000), (0.25, 1000), (0.05, 100)])
+def test_wrong_units_in_hundreds_of_rows_are_found(kind, share, factor):
+    data = Covariates(kind, 6000, 20).sample(rng := np.random.default_rng(0))
+    X, y = Fault("factor", share, size=factor).apply(data, rng)
+    wrong, left_out = np.nonzero(data.X != X)[0], screened(X, y).left_out
+    assert np.isin(wrong, left_out).mean() > 0.9
+    assert np.isin(left_out, wrong).mean() > 0.95
+
+
+@pytest.mark.parametrize("follows_the_line", [True, False])
+def test_a_real_second_mode_in_tall_data_is_kept(follows_the_line):
+    rng = np.random.default_rng(0)
+    X, in_city = np.exp(rng.normal(size=(6000, 5))), rng.random(6000) < 0.05
+    y = X[:, 0] + rng.standard_t(4, 6000)
+    extra = 999 * X[:, 0] * in_city
+    X[:, 0] += extra
+    if follows_the_line:
+        y += extra
+    else:
+        X[:, 1] = in_city
+    assert not screened(X, y).acted
 
 
 def test_an_unknown_mode_is_refused():

@@ -54,12 +54,13 @@ COVARIATES = {
     "normal, p > n": Covariates("normal", 100, 300),
     "lognormal, p > n": Covariates("lognormal", 100, 300),
     "crime": Covariates("crime", 200),
-    # These four were not spoilt while the method was developed.
     "t₃": Covariates("t", 300, 50),
     "counts, mostly 0": Covariates("counts", 300, 60),
     "eyedata, p > n": Covariates("eyedata", 120),
     "topgear": Covariates("topgear", 200),
     "weak slopes": Covariates("normal", 400, 40, (0.5, -0.4, 0.3, 0.3, -0.25)),
+    "lognormal, tall": Covariates("lognormal", 5000, 20),
+    "t₃, tall": Covariates("t", 4000, 15),
 }
 
 
@@ -105,4 +106,5 @@ FAULTS = {
     "1% of cells shifted by 10": Fault("cells", 0.01, "resist"),
     "10% of rows shifted by 10": Fault("rows", 0.1, "resist"),
     "10% of rows off the plane": Fault("other plane", 0.1, "resist", 4.0),
+    "5% of a column times 10": Fault("factor", 0.05, "resist"),
 }
