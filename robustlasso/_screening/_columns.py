@@ -185,7 +185,7 @@ class _Steps(NamedTuple):
     inner: FloatArray
 
     def where(self, which: BoolArray | IntArray) -> "_Steps":
-        return self._make(part[which] for part in self)
+        return _Steps(*(part[which] for part in self))
 
     def steepest(self) -> "_Steps":
         """Keep one step of each row."""
