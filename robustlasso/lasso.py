@@ -67,7 +67,7 @@ class RobustLasso(SparseRegressor):
     max_iter : int, default=1000
         The most Newton steps to take. The Lasso that a concave fit starts from has as many again.
     warm_start : bool, default=False
-        Whether to start from the last fit, if it had as many columns. With a concave penalty
+        Whether to start from the last fit, if it had as many covariates. With a concave penalty
         this may lead to another stationary point, and often to a worse one.
 
     Attributes
@@ -155,7 +155,7 @@ class RobustLasso(SparseRegressor):
         self.warm_start = warm_start
 
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to dense or sparse X. An integer `sample_weight` acts as a repeated row."""
+        """Fit to dense or sparse X. An integer `sample_weight` repeats an observation."""
         lams = np.array([check.check_number("lam", self.lam)])
         loss, penalty = self._objective()
         warm = check.check_flag("warm_start", self.warm_start) and hasattr(self, "coef_")

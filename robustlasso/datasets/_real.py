@@ -273,7 +273,7 @@ def load_dataset(
     """Load a public regression data set, from an R package on CRAN.
 
     ========== ===================== ====== ======= ==================================
-    Name       Response              Rows   Columns Source
+    Name       Response              n      p       Source
     ========== ===================== ====== ======= ==================================
     riboflavin Log production rate   71     4088    Bühlmann, Kalisch and Meier (2014)
     hitters    Baseball salary       263    19      StatLib

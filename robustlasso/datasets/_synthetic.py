@@ -1,4 +1,4 @@
-"""Linear models with Gaussian columns and any errors."""
+"""Linear models with Gaussian covariates and any errors."""
 
 import hashlib
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class RegressionProblem:
     Attributes
     ----------
     X : ndarray of shape (n_samples, n_features)
-        The columns.
+        The covariates.
     y : ndarray of shape (n_samples,)
         ``intercept + X @ coef + noise``.
     coef : ndarray of shape (n_features,)
@@ -49,12 +49,12 @@ class RegressionProblem:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegressionDesign:
-    """The model y = intercept + X @ coef + scale(X) * errors, with centred Gaussian rows of X.
+    """The model y = intercept + X @ coef + scale(X) * errors, with centred Gaussian covariates.
 
     Parameters
     ----------
     n_samples : int
-        Number of rows.
+        Number of observations.
     coef : array-like of shape (n_features,)
         The true coefficients.
     errors : {"normal", "t", "skew_t"}, frozen scipy distribution or callable, default="normal"
@@ -64,9 +64,9 @@ class RegressionDesign:
     scale : None, "quadratic" or callable, default=None
         None gives homoscedastic errors. "quadratic" is the paper's factor
         ``(X @ coef)**2 / (sqrt(3) * coef @ coef)``, which keeps the error variance when the
-        columns are independent. A callable takes X and returns one factor per row.
+        covariates are independent. A callable takes X and returns each observation's error scale.
     covariance : None, float or array-like of shape (n_features, n_features), default=None
-        None gives independent standard columns, and a number the AR(1) correlation
+        None gives independent standard covariates, and a number the AR(1) correlation
         ``covariance**abs(i - j)``.
     intercept : float, default=0.0
         The true intercept.
@@ -146,7 +146,7 @@ class RegressionDesign:
 
     @property
     def n_features(self) -> int:
-        """The number of columns."""
+        """The number of covariates."""
         return self.coef.size
 
     @cached_property
@@ -154,7 +154,7 @@ class RegressionDesign:
         return np.linalg.cholesky(np.asarray(self.covariance, dtype=float))
 
     def covariance_matrix(self) -> FloatArray:
-        """Return the covariance of a row of X as a matrix."""
+        """Return the covariates' covariance as a matrix."""
         if isinstance(self.covariance, np.ndarray):
             return self.covariance.copy()
         index = np.arange(self.n_features)
@@ -246,12 +246,12 @@ def make_regression_problem(
     Parameters
     ----------
     n_samples : int, default=200
-        Number of rows.
+        Number of observations.
     n_features : int, optional
-        Number of columns: 400 unless `coef` says otherwise.
+        Number of covariates: 400 unless `coef` says otherwise.
     n_informative : int, optional
         The first `n_informative` coefficients equal `signal` and the rest are zero. The default
-        is 20, or all the columns if there are fewer.
+        is 20, or all the covariates if there are fewer.
     signal : float, default=3.0
         The value of the non-zero coefficients.
     coef : array-like, optional

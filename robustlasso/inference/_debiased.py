@@ -68,7 +68,7 @@ class DebiasedRobustLasso(InferenceResults):
 
         \hat\beta_j + \frac{\sum_i z_{ij}\,\psi(r_i)}{\sum_i z_{ij}\,x_{ij}\,\psi'(r_i)}.
 
-    Here :math:`z_j` is what remains of covariate j after a regression, with weights :math:`\psi'`,
+    Here :math:`z_j` is the residual of covariate j from a regression, with weights :math:`\psi'`,
     on the pilot's covariates and on those that a nodewise Lasso selects for it. If they explain
     under half of its variance, and the pilot selects neither it nor them, their slopes keep the
     Lasso's shrinkage, which narrows the interval. The score is the mean's, :math:`\psi(r) = r`,
@@ -162,6 +162,8 @@ class DebiasedRobustLasso(InferenceResults):
 
     Belloni, Chernozhukov and Hansen (2014). Inference on treatment effects after selection among
     high-dimensional controls.
+
+    Sun and Zhang (2012). Scaled sparse linear regression.
 
     Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
     multi-stage samples.

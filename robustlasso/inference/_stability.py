@@ -119,7 +119,7 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         The most covariates that a half may select; its largest standardised coefficients count.
         Fewer give a smaller bound. By default the path takes √p covariates, but at most n / 4, and
         an `estimator` as many as let a threshold of 0.9 meet `max_false`. Both take more if more
-        enter the path clearly above the noise.
+        enter the path at penalties where a null covariate is unlikely to.
     assumption : {"unimodal", "worst_case"}, default="unimodal"
         Whether to use Shah and Samworth's bound, or Meinshausen and Bühlmann's.
     n_pairs : int, default=50
@@ -240,25 +240,25 @@ class StabilitySelector(MetaEstimatorMixin, Selector):
         screening.warn()
         kept = self._support_.sum()
         self.explanation_ = (
-            f"Kept {kept} of {p} columns, at a frequency of {self.threshold_:.3g} or more. A half "
-            f"selects {q:.3g} on average, so at most {bound:.2g} are expected to be false."
+            f"Kept {kept} of {p} covariates, at a frequency of {self.threshold_:.3g} or more. A "
+            f"half selects {q:.3g} on average, so at most {bound:.2g} are expected to be false."
         )
         if bound > self.max_false and bound >= kept > 0:
             self.explanation_ += (
                 " That bound is vacuous, as it allows for all of them. Let halves select fewer "
-                "columns with max_selected, or raise the threshold."
+                "covariates with max_selected, or raise the threshold."
             )
             warn(self.explanation_, VacuousBoundWarning)
         if bound > USUAL_LEVEL * p:
             self.explanation_ += (
-                f" With so few columns the bound is too weak to mean much: it is {bound / p:.0%} "
-                f"of them, and testing each at {USUAL_LEVEL:.0%} would let fewer through. Use "
-                "DebiasedRobustLasso, with Holm's adjusted p-values, instead."
+                " With so few covariates the bound is too weak to mean much: it is "
+                f"{bound / p:.0%} of them, and testing each at {USUAL_LEVEL:.0%} would let fewer "
+                "through. Use DebiasedRobustLasso, with Holm's adjusted p-values, instead."
             )
         return self
 
     def summary(self) -> pd.DataFrame:
-        """Return the kept variables with their ``sign`` and ``frequency``, most frequent first.
+        """Return the kept covariates with their ``sign`` and ``frequency``, most frequent first.
 
         The table is shown below ``explanation_``.
         """

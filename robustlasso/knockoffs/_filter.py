@@ -56,7 +56,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
         covariates or none.
     method : {"augmented", "counting"}, default="augmented"
         "augmented" pairs each covariate with a Gaussian model-X knockoff. "counting" adds unpaired
-        ones (real covariates with their rows shuffled, or Gaussian if `covariance` is given). It
+        ones (real covariates, randomly permuted, or Gaussian if `covariance` is given). It
         assumes independent, identically distributed covariates, and warns when they plainly are
         not.
     n_knockoffs : int, default=None
@@ -66,7 +66,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
         Added to the count of knockoffs above the threshold. Only 1 controls the false discovery
         rate. The paper prints no formula for its counting rule; 0 gives our reading of it.
     covariance : array-like of shape (n_features, n_features) or estimator, default=None
-        The covariance of a row of X; a DataFrame is matched by name. None shrinks the sample
+        The covariates' covariance; a DataFrame is matched by name. None shrinks the sample
         correlation towards the identity (Ledoit–Wolf). An estimator from ``sklearn.covariance``
         is fitted to the standardised covariates.
     construction : {"max_entropy", "equicorrelated"}, default="max_entropy"
@@ -210,7 +210,7 @@ class KnockoffFilter(MetaEstimatorMixin, Selector):
         return filter_router(self, self._estimator)
 
     def summary(self) -> pd.DataFrame:
-        """Return the selected variables with their ``sign`` and ``statistic``, strongest first."""
+        """Return the selected covariates with their ``sign`` and ``statistic``, strongest first."""
         check_is_fitted(self)
         columns = {"sign": self.signs_, "statistic": self.statistics_}
         table = pd.DataFrame(columns, index=variable_index(self))[self._support_]

@@ -86,6 +86,8 @@ class RandomCoefficientLasso(SparseRegressor):
 
     References
     ----------
+    Hildreth and Houck (1968). Some estimators for a linear model with random coefficients.
+
     Bounded support in linear random coefficient models: identification and variable selection.
     arXiv:2107.03245.
 

@@ -138,6 +138,6 @@ def plot_fan(fan: Fan, data: RegressionProblem, models: Mapping[float, Any]) -> 
         fitted = model.intercept_ + model.coef_[SPREAD_COLUMN] * ends
         ax.plot(ends, fitted, color=color, linewidth=2, label=f"{level}")
         ax.plot(ends, expectile_of(fan.law, level) * (1 + fan.spread * ends), "--", color=color)
-    ax.set(xlabel=f"Column {SPREAD_COLUMN}", ylabel="y less its true mean")
+    ax.set(xlabel="Covariate u", ylabel="y less its true mean")
     figure.legend(title="expectile", loc="outside right center", reverse=True)
     return figure

@@ -12,6 +12,7 @@ from robustlasso.compendium.beyond.infinite_variance import (
     TAILS,
     guaranteed_exponent,
 )
+from robustlasso.compendium.beyond.settings import label
 from robustlasso.plotting.style import BLUE, GREEN, ORANGE, VERMILION
 
 __all__ = ["plot_rates"]
@@ -28,15 +29,15 @@ def plot_rates(results: pd.DataFrame) -> Figure:
         for tail, (color, marker) in zip(TAILS, _STYLES, strict=True):
             log, se = rows.loc[("log_l2", kind, tail)].to_numpy().T
             error, bars = np.exp(log), np.abs(np.exp(log + [-2 * se, 2 * se]) - np.exp(log))
-            label = f"tail index {tail:g}"
-            top.errorbar(n, error, bars, color=color, marker=marker, markersize=4, label=label)
+            name = f"tail index {tail:g}"
+            top.errorbar(n, error, bars, color=color, marker=marker, markersize=4, label=name)
             top.plot(n[1:], error[1] * (n[1] / n[1:]) ** guaranteed_exponent(tail), ":", c=color)
             share, se = rows.loc[("sign_recovery", kind, tail)].to_numpy().T
             bottom.errorbar(n, share, 2 * se, color=color, marker=marker, markersize=4)
-        top.set(title=kind, xscale="log", yscale="log")
+        top.set(title=label(kind), xscale="log", yscale="log")
         bottom.set_xticks(n, [f"{size:,}" for size in n])
         bottom.set_xticks([], minor=True)
-        bottom.set_xlabel("Rows, n")
+        bottom.set_xlabel("Observations, n")
     axes[0, 0].set_ylabel("ℓ2 error")
     axes[1, 0].set_ylabel("Share with all signs right")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
+from robustlasso.compendium.beyond.like_for_like import SQUARED
 from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV, RobustLassoCV
 from robustlasso.cv._elastic_net import MIXES
 from robustlasso.datasets import DATASET_NAMES, load_dataset
@@ -39,6 +40,8 @@ def estimator(method: str, data: str = "") -> Any:
         "RobustElasticNetCV": RobustElasticNetCV,
         "RobustLassoCV": RobustLassoCV,
         "MCP": partial(RobustLassoCV, penalty="mcp"),
+        "squared Lasso": partial(RobustLassoCV, **SQUARED),
+        "squared net": partial(RobustElasticNetCV, **SQUARED),
     }
     if method in ours:
         return ours[method]()

@@ -35,8 +35,8 @@ def plot_against_paper(results: pd.DataFrame, *, ax: Axes | None = None) -> Axes
     rows = np.arange(printed.size)
     styles = {
         "LassoCV": ("LassoCV", "s", 0.0),
-        OURS: (f"{OURS} (ours, untuned)", "o", -0.12),
-        "Oracle": ("oracle, told the columns and the scale", "d", 0.12),
+        OURS: (f"{OURS} (ours)", "o", -0.12),
+        "Oracle": ("oracle: true support and scale", "d", 0.12),
     }
     for method, (label, marker, shift) in styles.items():
         errors = _l2(results, method, list(printed.index))
