@@ -17,9 +17,9 @@ PAGE = " ".join((Path(__file__).parents[2] / "book" / "methods.md").read_text("u
 # Each constant's place on the page. {0} is its value, and {fraction} that value as a fraction.
 PHRASES = {
     "SCALE_STEP": "power of {0:g} times",
-    "SMALLEST_THRESHOLD": "at least ${0:g} s$",
+    "SMALLEST_THRESHOLD": "at least ${0:g} s_e$",
     "DEFAULT_FOLDS": "into {0} folds",
-    "ROBUSTNESS_MULTIPLES": r"1/\tau, {0[0]:g}/s, {0[1]:g}/s\}}",
+    "ROBUSTNESS_MULTIPLES": r"1/\tau, {0[0]:g}/s_e, {0[1]:g}/s_e\}}",
     "LENIENT_PRICE": r"\frac{{{0:g} \log n}}",
     "CLEAR_CUT": r"R_j \ge {0:g}$",
     "STABLE_SHARE": "at least {0:.0%} of the folds",
