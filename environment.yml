@@ -1,4 +1,5 @@
-# For conda and Binder. The versions are those of `make book`, from the same list.
+# For conda and Binder: what it takes to rerun the chapters, at the versions of `make book`.
+# The tools that build and test the book are left to `make`, which installs them into .venv.
 name: robustlasso
 channels:
   - conda-forge
@@ -7,5 +8,6 @@ dependencies:
   - python=3.12
   - pip
   - pip:
-      - -r requirements/book.txt
-      - -e .
+      - -c requirements/book.txt
+      - -e .[plot,dask]
+      - jupyterlab

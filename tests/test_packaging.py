@@ -1,6 +1,7 @@
 """The files that describe the project agree with one another."""
 
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -54,7 +55,28 @@ def test_the_citation_names_this_release_and_the_paper():
     assert citation["version"] == robustlasso.__version__
     assert citation["license"] == PROJECT["license"]
     assert citation["references"][0]["title"] in (ROOT / "book/references.bib").read_text("utf-8")
-    assert f"Version {robustlasso.__version__}}}" in (ROOT / "book/cite.md").read_text("utf-8")
+    page = (ROOT / "book/cite.md").read_text("utf-8")
+    assert page.count(f"Version {robustlasso.__version__}}}") == 2  # the book and the package
+    (book,) = [entry for entry in citation["references"] if entry["type"] == "book"]
+    title = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))["title"]
+    assert (book["title"], book["version"]) == (title, robustlasso.__version__)
+    assert f"{{{title}}}" in page
+
+
+def test_the_conda_environment_installs_what_the_chapters_need_at_the_pinned_versions():
+    environment = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))
+    constraints, package, *others = environment["dependencies"][-1]["pip"]
+    assert constraints == "-c requirements/book.txt"  # -r would install every tool in it
+    command = f'pip install \\"{package.removeprefix("-e ")}\\" {" ".join(others)}'
+    assert command in (ROOT / "notebooks/install.ipynb").read_text(encoding="utf-8")
+
+
+def test_no_action_of_the_workflow_runs_on_node_20():
+    first_on_node_24 = {"checkout": 5, "setup-python": 6, "cache": 5}
+    first_on_node_24 |= {"upload-pages-artifact": 5, "deploy-pages": 5}
+    text = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob(".github/**/*.yml"))
+    used = re.findall(r"uses: actions/(\S+)@v(\d+)", text)
+    assert used and not [name for name, major in used if int(major) < first_on_node_24[name]]
 
 
 def test_only_the_plotting_package_imports_an_extra_and_none_imports_the_compendium():

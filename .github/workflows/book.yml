@@ -19,10 +19,10 @@ jobs:
       matrix:
         python: ["3.12", "3.13"] # The job "book" tests 3.11.
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           fetch-depth: 0 # A test unpacks release 0.1.0 from the history.
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
           cache: pip
@@ -34,10 +34,10 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v5
         with:
           fetch-depth: 0 # Likewise, and pip installs from this clone by its git URL.
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           # The last is the default; the others serve the installation tests.
           python-version: |
@@ -50,7 +50,7 @@ jobs:
       - run: .ci/run
         env:
           DOWNLOAD: "yes"
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -67,4 +67,4 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

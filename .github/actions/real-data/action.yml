@@ -4,7 +4,7 @@ description: Fetch the real data sets into the user's cache. Tests never downloa
 runs:
   using: composite
   steps:
-    - uses: actions/cache@v4
+    - uses: actions/cache@v5
       with:
         path: ~/.cache/robustlasso
         key: data-${{ hashFiles('robustlasso/datasets/_real.py') }}
