@@ -25,6 +25,7 @@ from tqdm import tqdm
 
 Part = TypeVar("Part")
 STUDY_DELAY, FIT_DELAY = 0.5, 2.0  # seconds without a bar: a flash of one only distracts
+STUDY_FORMAT = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}, {remaining} left]"
 # Stages and penalties take very unequal times, so no time left is promised.
 FIT_FORMAT = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}]"
 CONVERGENCE_FORMAT = "{desc} {bar} {percentage:3.0f}% [{elapsed}]"
@@ -105,9 +106,16 @@ def _bar(show: bool = True, **options: Any) -> Iterator[_Bar]:
             _outermost.reset(token)
 
 
-def progress_bar(total: int, done: int, *, show: bool) -> Any:
+def progress_bar(description: str, total: int, done: int, *, show: bool) -> Any:
     """Return a context with a bar for the repetitions of a study."""
-    return _bar(show, total=total, initial=done, unit="rep", delay=STUDY_DELAY)
+    return _bar(
+        show,
+        desc=description,
+        total=total,
+        initial=done,
+        bar_format=STUDY_FORMAT,
+        delay=STUDY_DELAY,
+    )
 
 
 def fit_bar(description: str, total: int) -> Any:

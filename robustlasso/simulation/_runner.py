@@ -5,7 +5,7 @@ import numbers
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -161,7 +161,7 @@ def simulate(
         ]
         with (
             closing(compute(work)) as arriving,
-            progress_bar(total, total - remaining, show=progress) as bar,
+            progress_bar(_bar_label(scenarios), total, total - remaining, show=progress) as bar,
         ):
             for chunk in arriving:
                 # The caller writes, so that a cluster needs no shared file system.
@@ -174,6 +174,11 @@ def simulate(
         finished.sort(key=lambda chunk: chunk.start)
         _warn_again(name, seed, finished, repetitions)
     return to_frame(chunk for finished in chunks.values() for chunk in finished)
+
+
+def _bar_label(names: Collection[Name]) -> str:
+    subject = f"{len(names)} scenarios" if len(names) > 1 else str(*names)
+    return f"Repetitions of {subject if len(subject) <= 28 else subject[:27] + '…'}"
 
 
 def _whole_number(name: str, value: Any, *, at_least: int) -> int:

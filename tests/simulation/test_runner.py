@@ -220,5 +220,6 @@ def test_in_a_notebook_the_bar_avoids_stderr_and_ends_empty(monkeypatch, capsys)
     monkeypatch.setattr("IPython.display.display", display)
     run_slowly()
     assert "/2 [" in shown[0]["text/plain"]
+    assert shown[0]["text/plain"].startswith("Repetitions of normal ")
     assert shown[-1] == {}
     assert not capsys.readouterr().err

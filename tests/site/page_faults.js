@@ -23,7 +23,7 @@ async () => {
   const walker = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
   while (walker.nextNode()) {
     const text = walker.currentNode;
-    if (/rep\/s|s\/rep/.test(text.data)) report("progress bar", text);
+    if (/\d+\/\d+ \[\d\d:\d\d/.test(text.data)) report("progress bar", text);
     if (text.parentElement.closest("pre, code, style, script, .math, .sig, .field-list dt")) continue;
     if (/\$|\\[a-zA-Z(\[]|\*\*\w|\{\w+(:\w+)?\}`|:::/.test(text.data)) report("raw markup", text);
   }
