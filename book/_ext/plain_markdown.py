@@ -11,7 +11,18 @@ from sphinx.util import logging
 
 ANCHOR = re.compile(r'<a id="([^"]+)">')
 CAPTION = '<small class="figure-caption">'
+CITATION = re.compile(r'\[[^][]*\]\(references\.bib "([^"]+)"\)')
 logger = logging.getLogger(__name__)
+
+
+def precedes_section(node: nodes.Element, section_id: str) -> bool:
+    following = node.next_node(descend=False, ascend=True)
+    return isinstance(following, nodes.section) and section_id in following["ids"]
+
+
+def restore_citations(app: Sphinx, docname: str, source: list[str]) -> None:
+    """Make ``[Author (year)](references.bib "key")`` a citation, which leads to its entry."""
+    source[0] = CITATION.sub(r"{cite:t}`\1`", source[0])
 
 
 class RegisterAnchors(SphinxTransform):
@@ -21,13 +32,18 @@ class RegisterAnchors(SphinxTransform):
 
     def apply(self) -> None:
         slugs = getattr(self.document, "myst_slugs", {})
-        for node in self.document.findall(nodes.raw):
+        for node in list(self.document.findall(nodes.raw)):
             for name in ANCHOR.findall(node.astext()):
+                if name in slugs and precedes_section(node.parent, slugs[name][1]):
+                    node.parent.parent.remove(node.parent)  # Only JupyterLab needs it.
+                    continue
                 if name in slugs or name in self.document.ids:
                     logger.warning("The page has two anchors named %s.", name, location=node)
                 slugs[name] = (node.line, name, name)
         for node in self.document.findall(addnodes.desc_signature):  # classes and functions
             slugs |= {name: (node.line, name, name) for name in node["ids"]}
+        # JupyterLab's form of a link to a place, as scripts/link_pages.py and `say` write it.
+        slugs |= {f"cell-id={name}": place for name, place in slugs.items()}
         self.document.myst_slugs = self.env.metadata[self.env.docname]["myst_slugs"] = slugs
 
 
@@ -54,6 +70,7 @@ class JoinCaptions(SphinxPostTransform):
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("source-read", restore_citations)
     app.add_transform(RegisterAnchors)
     app.add_post_transform(JoinCaptions)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -13,7 +13,20 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 ROOT = Path(__file__).parents[2]
 ADDRESS = "https://github.com/OWNER/NAME"
-FRONT = "# Front\n\n[Sound](chapter.ipynb#lemma-1) and [broken](chapter.ipynb#lemma-2).\n"
+FRONT = """# Front
+
+[Sound](chapter.ipynb#lemma-1), [by cell](chapter.ipynb#cell-id=lemma-1)
+and [broken](chapter.ipynb#lemma-2).
+
+<a id="the-sources"></a>
+
+## The sources
+
+[Somebody (1900)](references.bib "huber1964")
+
+```{bibliography}
+```
+"""
 BARS = """
 from robustlasso import _runtime
 
@@ -60,7 +73,11 @@ def test_a_build_checks_claims_and_links_and_offers_binder(tmp_path):
     assert re.search(r"noisy\.ipynb.*ERROR.*stderr", build.stderr)
     assert "Cores allowed: 1" in (tmp_path / "_build/html/noisy.html").read_text("utf-8")
     warnings = "\n".join(line for line in build.stderr.splitlines() if "front.md" in line)
-    assert "lemma-2" in warnings and "lemma-1" not in warnings
+    assert "lemma-2" in warnings and "lemma-1" not in warnings and "anchors" not in warnings
+    front = BeautifulSoup((tmp_path / "_build/html/front.html").read_text("utf-8"), "html.parser")
+    assert [element.name for element in front.select("#the-sources")] == ["section"]
+    assert len(front.select("article a[href='chapter.html#lemma-1']")) == 2
+    assert "Huber [1964]" in front.get_text() and "Somebody" not in front.get_text()
     page = BeautifulSoup((tmp_path / "_build/html/chapter.html").read_text("utf-8"), "html.parser")
     assert "The folder holds 0 files." in page.get_text()
     assert len(page.select(".cell_output")) == 1  # the bars leave no trace

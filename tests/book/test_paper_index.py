@@ -27,8 +27,10 @@ def anchors(path):
         )
     calls = " ".join(re.findall(r"^run\.show\(([\d, ]+)", code, re.M))
     shown = [int(number) for number in re.findall(r"\d+", calls)]
+    headings = re.findall(r'^(?:<a id="(.+?)"></a>\n\n)?#{1,3} (.+)', prose, re.M)
     return [
-        *map(default_slugify, re.findall(r"^#{1,3} (.+)", prose, re.M)),
+        # An anchor that repeats the name of its heading is the same place.
+        *(default_slugify(text) for anchor, text in headings if default_slugify(text) != anchor),
         *re.findall(r'<a id="(.+?)">', prose + code),
         *(f"table-{table}" for number in shown for table in (number, *extracts(number))),
     ]
@@ -42,7 +44,7 @@ def test_every_numbered_item_has_one_row():
 
 @pytest.mark.parametrize(("name", "link"), [row[:2] for row in ROWS], ids=[row[0] for row in ROWS])
 def test_link_lands(name, link):
-    page, anchor = link.split("#")
+    page, anchor = link.replace("#cell-id=", "#").split("#")
     assert anchors(INDEX.parent / page).count(anchor) == 1
     if name.startswith(("Theorem", "Lemma", "Table")):
         assert anchor == name.lower().replace(" ", "-")

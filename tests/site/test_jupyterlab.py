@@ -2,6 +2,8 @@
 
 import json
 import os
+import runpy
+import shutil
 import subprocess
 import sys
 import time
@@ -15,10 +17,10 @@ pytestmark = pytest.mark.site
 
 ROOT = Path(__file__).parents[2]
 CHAPTER = ROOT / "notebooks" / "losses.ipynb"
+NO_NEWS = {"apputils-extension/notification": {"fetchNews": "false"}}
 SETTINGS = {
-    # Draw every cell, not only those in view, and do not ask for Jupyter's news.
-    "notebook-extension/tracker": {"windowingMode": "none"},
-    "apputils-extension/notification": {"fetchNews": "false"},
+    **NO_NEWS,
+    "notebook-extension/tracker": {"windowingMode": "none"},  # Draw the cells out of view too.
 }
 PATIENCE = 120  # seconds
 WAIT = {"timeout": 1000 * PATIENCE}
@@ -35,10 +37,15 @@ RAW_MARKUP = r"""cells => cells.flatMap(cell => {
 
 
 @pytest.fixture
-def lab(tmp_path):
+def settings():
+    return SETTINGS
+
+
+@pytest.fixture
+def lab(tmp_path, settings):
     """JupyterLab on loopback, with settings of its own, serving the empty folder `work`."""
     (tmp_path / "work").mkdir()
-    for name, values in SETTINGS.items():
+    for name, values in settings.items():
         path = tmp_path / "config/lab/user-settings/@jupyterlab" / f"{name}.jupyterlab-settings"
         path.parent.mkdir(parents=True)
         path.write_text(json.dumps(values))
@@ -119,3 +126,27 @@ def test_the_text_of_every_chapter_is_rendered(lab, tab, tmp_path):
     expect(rendered.last.locator("mjx-container")).to_have_count(1, **WAIT)
     faults = rendered.evaluate_all(RAW_MARKUP)
     assert [fault.strip() for fault in faults] == ["A role, {ref}", r"\nomacro"]
+
+
+@pytest.mark.parametrize("settings", [NO_NEWS])
+def test_links_reach_their_sections_and_citations_give_author_and_year(lab, tab, tmp_path):
+    work = tmp_path / "work"
+    for folder in ("notebooks", "book"):
+        shutil.copytree(ROOT / folder, work / folder)
+    links = "[Clusters](user_guide.ipynb#clustered-data) [Sources](../book/references.md)"
+    start = nbformat.read(CHAPTER, 4)
+    start.cells = [nbformat.v4.new_markdown_cell(links)]
+    nbformat.write(start, work / "notebooks/start.ipynb")
+    runpy.run_path(ROOT / "scripts/link_pages.py")["link_pages"](work)
+
+    tab.goto(f"{lab['url']}lab/tree/notebooks/start.ipynb?token={lab['token']}")
+    tab.get_by_role("link", name="Clusters").click(**WAIT)
+    expect(tab.locator("h2", has_text="Clustered data")).to_be_in_viewport(**WAIT)
+    tab.get_by_role("link", name="one cell").click()
+    expect(tab.locator("h2", has_text="Read your file")).to_be_in_viewport()
+
+    tab.get_by_role("tab", name="start.ipynb").click()
+    tab.get_by_role("link", name="Sources").click()
+    references = tab.locator(".jp-MarkdownViewer")
+    expect(references).to_contain_text("Huber (1964)", **WAIT)
+    expect(references).not_to_contain_text("huber1964")
