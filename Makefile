@@ -31,7 +31,7 @@ book: export ROBUSTLASSO_REPOSITORY := $(or $(REPOSITORY),$(ROBUSTLASSO_REPOSITO
 lab: export ROBUSTLASSO_RECORD := $(CURDIR)/_build/record.json
 book lab reproduce: export ROBUSTLASSO_OFFLINE := $(if $(filter yes,$(DOWNLOAD)),$(ROBUSTLASSO_OFFLINE),1)
 
-.PHONY: help book test lab reproduce benchmark lint test-exercises test-site test-install solver pins clean
+.PHONY: help book pdf test lab reproduce benchmark lint test-exercises test-site test-install solver pins clean
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -40,6 +40,9 @@ book: $(VENV)/.installed ## Build the book in _build/html. REPETITIONS=50 previe
 	$(RUN) scripts/caches.py
 	rm -rf _build/html
 	$(ONE_THREAD) $(VENV)/bin/jupyter-book build . --all --warningiserror --nitpick --keep-going
+
+pdf: book ## Build the book, and print it with Chromium to _build/robustlasso.pdf
+	$(RUN) scripts/build_pdf.py
 
 test: $(VENV)/.installed ## Run the tests that need no browser and no network
 	$(ONE_THREAD) $(RUN) -m pytest -q $(WORKERS)

@@ -35,6 +35,7 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     build_hooks: book/_ext
+    downloads: book/_ext
     plain_markdown: book/_ext
     record: book/_ext
     repository: book/_ext
@@ -63,8 +64,8 @@ sphinx:
     toc_object_entries_show_parents: hide
     default_role: code
     html_static_path: [book/_static]
-    html_css_files: [book.css, tables.css, theory.css]
-    html_js_files: [tables.js]
+    html_css_files: [book.css, tables.css, theory.css, figures.css, print.css]
+    html_js_files: [tables.js, figures.js, print.js, search.js]
     html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []

@@ -2,6 +2,8 @@
 
 import html
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +22,12 @@ __all__ = [
     "show_table",
     "stored_names",
     "stored_study",
+    "table_frame",
 ]
 
 FULL_REPETITIONS = 1000
+# JupyterLab finds a place in another chapter by its cell. The paper's tables share their cells.
+_LINK_TO_PLACE = re.compile(r"(?<=\.ipynb#)(?!table-\d)(?=[\w-]{1,64}\))")
 # A wheel carries a copy of the repository's data/; a clone reads the folder itself.
 PACKAGED = Path(__file__).with_name("stored")
 STORED = PACKAGED if PACKAGED.is_dir() else Path(__file__).resolve().parents[2] / "data"
@@ -52,7 +57,7 @@ def stored_study(name: str) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def say(text: str) -> None:
     """Show Markdown, for sentences that quote computed numbers."""
-    display(Markdown(text))
+    display(Markdown(_LINK_TO_PLACE.sub("cell-id=", text)))
 
 
 def caption(text: str) -> None:
@@ -89,18 +94,29 @@ def show_table(
     digits: int = 3,
     index: bool = True,
     anchor: str | None = None,
+    stored: Sequence[str] | None = None,
 ) -> None:
     """Show a captioned table that scrolls sideways on a narrow screen.
 
-    Other pages can link to it as ``chapter.ipynb#anchor``.
+    Other pages can link to it as ``chapter.ipynb#anchor``. The book offers the studies in
+    `stored` for download under it; by default, those that the chapter's code makes `frame` from.
     """
     table = frame.to_html(
         index=index, border=0, na_rep="", float_format=lambda value: f"{value:.{digits}f}"
     )
+    display(HTML(table_frame(table, caption, anchor=anchor, stored=stored)))
+
+
+def table_frame(
+    table: str, caption: str, *, anchor: str | None = None, stored: Sequence[str] | None = None
+) -> str:
+    """Return what `show_table` shows, for a table that is HTML already."""
+    if unknown := set(stored or ()).difference(stored_names()):
+        raise ValueError(f"stored must list studies in {STORED}; {sorted(unknown)} are not there.")
+    source = "" if stored is None else f' data-stored="{" ".join(stored)}"'
     target = f'<a id="{html.escape(anchor)}"></a>' if anchor else ""
-    display(
-        HTML(
-            f'<div class="result-table">{target}<p class="table-caption">{html.escape(caption)}</p>'
-            f'<div style="overflow-x: auto" tabindex="0">{table}</div></div>'
-        )
+    return (
+        f'<div class="result-table"{source}>{target}'
+        f'<p class="table-caption">{html.escape(caption)}</p>'
+        f'<div style="overflow-x: auto" tabindex="0">{table}</div></div>'
     )

@@ -39,3 +39,9 @@ def test_a_stored_study_is_found_from_any_folder(monkeypatch, tmp_path):
     pd.testing.assert_frame_equal(found[0], expected[0])
     with pytest.raises(FileNotFoundError, match="'phase' is stored.*phase_diagram"):
         chapter.stored_study("phase")
+
+
+def test_a_sentence_links_to_a_place_in_another_chapter_by_its_cell(shown):
+    others = "[b](a.ipynb#cell-id=rule) [c](a.ipynb#table-2) [d](#rule) [e](a.md#rule) [f](a.ipynb)"
+    chapter.say(f"[a](a.ipynb#rule) {others}")
+    assert shown == [f"[a](a.ipynb#cell-id=rule) {others}"]

@@ -1,7 +1,6 @@
 """The built book, served on loopback and opened in the system's Chromium."""
 
-import os
-import shutil
+import runpy
 import threading
 from contextlib import contextmanager
 from functools import partial
@@ -11,15 +10,7 @@ from pathlib import Path
 import pytest
 
 SITE = (Path(__file__).parents[2] / "_build" / "html").resolve()
-# Keep the browser from calling its maker's servers.
-BROWSER_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
+PDF = runpy.run_path(Path(__file__).parents[2] / "scripts" / "build_pdf.py")
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -46,12 +37,9 @@ def origin(site):
 def browser():
     from playwright.sync_api import sync_playwright
 
-    names = [os.environ.get("CHROMIUM", "chromium"), "google-chrome", "chromium-browser"]
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        pytest.fail("Found no Chromium on PATH. Install it, or set CHROMIUM to its path.")
+    path = PDF["find_chromium"]()
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=BROWSER_FLAGS)
+        browser = playwright.chromium.launch(executable_path=path, args=PDF["BROWSER_FLAGS"])
         yield browser
         browser.close()
 

@@ -45,7 +45,7 @@ def test_the_checks_notice_a_bad_page(tab, faults):
     tab.goto(f"{PAGES[0]}.html")
     clear = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg' width='9' height='9'/>"
     bad = f"""
-        <span class="math">x</span> <p>$x$ 3 rep/s</p> <p style="color: #333">faint</p>
+        <span class="math">x</span> <p>$x$ 3/9 [00:01]</p> <p style="color: #333">faint</p>
         <p style="width: 500px">wide</p> <img src="absent.png" alt="absent.png">
         <img src="{clear}" alt="Clear" class="dark-light" style="background: none">
     """
@@ -129,3 +129,18 @@ def test_the_root_leads_to_the_front_page_whose_search_finds_knockoffs(tab, faul
     tab.wait_for_url("**/notebooks/knockoffs.html*")
     assert "knockoff" in tab.locator("article.bd-article").inner_text().lower()
     assert not faults
+
+
+def test_a_stored_table_can_be_downloaded_from_under_it(tab):
+    tab.goto("notebooks/self_tuning.html")
+    with tab.expect_download() as download:
+        tab.locator(".result-table").get_by_role("link", name="self_tuning.csv").first.click()
+    assert download.value.path().read_bytes() == (ROOT / "data/self_tuning.csv").read_bytes()
+
+
+def test_every_stored_study_is_offered_and_no_simulated_table_claims_one(site):
+    offered = parsed(site / "notebooks/build_record.html").select("article a[download]")
+    assert {link.text for link in offered} == {path.name for path in ROOT.glob("data/*.csv")}
+    assert not parsed(site / "notebooks/own_study.html").select(".table-source")
+    assert parsed(site / "notebooks/speed.html").select(".result-table .table-source")
+    assert not parsed(site / "notebooks/speed.html").select(".result-table:not(:has(a[download]))")

@@ -1,9 +1,11 @@
 """The paper's tables as the book shows them: tuned, judged, anchored and perhaps folded."""
 
 import html
+from collections.abc import Sequence
 
 import pandas as pd
 
+from robustlasso.compendium.chapter import table_frame
 from robustlasso.compendium.simulations._agreement import NEAR_SHARE
 from robustlasso.compendium.simulations.table_figures import (
     QUANTITY_LABELS,
@@ -64,13 +66,9 @@ def paper_table(
     return folded(f"Table {number}{names}: {table_scenario(number).name}", content)
 
 
-def result_table(frame: pd.DataFrame, caption: str) -> str:
+def result_table(frame: pd.DataFrame, caption: str, *, stored: Sequence[str] | None = None) -> str:
     """Return what `show_table` would show, for cells that are HTML already."""
-    table = frame.to_html(border=0, na_rep="", escape=False)
-    return (
-        f'<div class="result-table"><p class="table-caption">{html.escape(caption)}</p>'
-        f'<div style="overflow-x: auto" tabindex="0">{table}</div></div>'
-    )
+    return table_frame(frame.to_html(border=0, na_rep="", escape=False), caption, stored=stored)
 
 
 def folded(name: str, content: str) -> str:
@@ -128,7 +126,7 @@ def _both_ways(described: pd.DataFrame, reconstructed: pd.DataFrame, caption: st
         part = part.astype({key: pd.CategoricalDtype(part[key].unique()) for key in _LEVELS})
         table = part.pivot_table("text", down, [across, "source"], "first", observed=True)
         table = table.rename_axis(index=[None] * len(down), columns=[None, None])
-        content += result_table(table, text + _key(part))
+        content += result_table(table, text + _key(part), stored=["reconstruction"])
     return content
 
 
