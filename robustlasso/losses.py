@@ -134,14 +134,20 @@ class Loss:
 
     def _halves(self, x: ArrayLike) -> FloatArray:
         """Return half the loss and half of each derivative, stacked."""
-        points = np.require(x, np.float64, ["C", "W", "E"])
+        points = _plain(x)
         halves = np.empty((3, points.size))
         _tabulate(*self._terms, points.ravel(), halves)
         return halves.reshape(3, *points.shape)
 
     def _location(self, x: FloatArray, weight: FloatArray) -> FloatArray:
         """Return, along the last axis, the M-estimate of location: the best constant fit."""
-        points, weight = (np.require(a, np.float64, ["C", "W", "E"]) for a in (x, weight))
+        points, weight = _plain(x), _plain(weight)
         locations = np.empty(points.size // weight.size)
         _locate(*self._terms, points.reshape(-1, weight.size), weight, locations)
         return locations.reshape(points.shape[:-1])
+
+
+def _plain(x: ArrayLike) -> FloatArray:
+    """Return the one type of array that the kernels are compiled for."""
+    array = np.asarray(x, np.float64, order="C")
+    return array if array.flags.writeable else array.copy()

@@ -11,7 +11,7 @@ compared with 2 d₂ₖ, which bounds it in any tail that has a mean. The excess
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -185,7 +185,8 @@ class _Steps(NamedTuple):
     inner: FloatArray
 
     def where(self, which: BoolArray | IntArray) -> "_Steps":
-        return _Steps(*(part[which] for part in self))
+        parts: list[Any] = [part[which] for part in self]
+        return _Steps(*parts)
 
     def steepest(self) -> "_Steps":
         """Keep one step of each row."""

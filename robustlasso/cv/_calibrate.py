@@ -22,7 +22,7 @@ from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import Accuracy
 
-ROUGH_GRID = LamGrid(0.6, 20)  # coarse, since only the size of the residuals is wanted
+ROUGH_GRID = LamGrid(0.6, 20, patience=2)  # coarse: only the size of the residuals is wanted
 # Held-out errors are far noisier than a fit at this tolerance, as a multiple of the final fit's.
 FOLD_TOLERANCE_FACTOR, LOOSEST_FOLD_TOLERANCE = 1e5, 1e-3
 

@@ -13,10 +13,11 @@ from robustlasso._frames import with_note
 from robustlasso._runtime import tick
 from robustlasso._typing import FloatArray, MatrixLike, Seed
 from robustlasso.cv._calibrate import Calibration
+from robustlasso.cv._curve import TIE
 from robustlasso.cv._estimators import TunedRegressor
 from robustlasso.cv._folds import Fold
 from robustlasso.cv._outliers import response_scale
-from robustlasso.cv._search import TIE, LamGrid, Search
+from robustlasso.cv._search import LamGrid, Search
 from robustlasso.cv._tuning import (
     RULES,
     Settings,

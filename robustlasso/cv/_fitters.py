@@ -12,9 +12,8 @@ from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import LARGE_BLOCK, Accuracy, Fits, Solver, solver_of
 
-# A call has its own cost, but penalties solved beyond the end of a curve are wasted. With more
-# covariates than observations, those are the dearest of all.
-WIDE_BATCH, BATCH = 2, 4
+# With so few entries in X a call costs more than its fits, so it solves this many penalties.
+SMALL_PROBLEM, BATCH = 12_000, 8
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,9 @@ class Candidates:
         shift = target.intercept_shift(fold.problem, fits.residuals)
         held_out = fits.residuals[:, fold.test] - shift[:, None]
         return cls(fits.coefs, fits.intercepts + shift, held_out)
+
+    def at(self, k: int) -> "Candidates":
+        return Candidates(self.coefs[[k]], self.intercepts[[k]], self.held_out[[k]])
 
 
 class ExactFitter:
@@ -49,9 +51,8 @@ class ExactFitter:
 
     @property
     def batch(self) -> int:
-        """The number of penalties worth solving in one call."""
-        n, p = self.fold.problem.X.shape
-        return WIDE_BATCH if p > n else BATCH
+        """The number of penalties worth solving in one call, even if some go unused."""
+        return BATCH if self.fold.problem.X.size <= SMALL_PROBLEM else 1
 
     def _pose(self, loss: Loss) -> tuple[Problem, Loss, FloatArray, float]:
         """Return the solver's problem, loss and penalty weights, and what multiplies that loss."""
@@ -80,6 +81,13 @@ class ExactFitter:
             self.refit_solver.set_penalty(weights)
         fit = self.accuracy.solve_unpenalized(self.refit_solver)
         self.refit_solver.workspace.release(above=LARGE_BLOCK)
+        return fit
+
+    def end_of_path(self) -> Fits:
+        """Return the fit at λ = 0. It starts from the last, whose Gram matrix is mostly of use."""
+        with self.solver.detour():
+            fit = self.accuracy.solve_unpenalized(self.solver)
+        self.solver.workspace.release(above=LARGE_BLOCK)
         return fit
 
     def candidates(self, fits: Fits) -> Candidates:

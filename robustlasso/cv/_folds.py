@@ -42,7 +42,8 @@ WEIGHT_KINDS = ("auto", "counts", "relative")
 class InitialFit:
     """What one-step fits start from: a fit, and a Cholesky `factor` of the correlations.
 
-    `residuals` cover all observations. `quadratics` keeps each loss's approximation at this fit.
+    `residuals` cover all observations. `quadratics` keeps each loss's approximation at this fit,
+    and `levels` each target's fitted value at the covariates' means.
     """
 
     coef: FloatArray
@@ -50,6 +51,7 @@ class InitialFit:
     residuals: FloatArray
     factor: FloatArray
     quadratics: dict[Loss, tuple[Problem, float]] = field(default_factory=dict)
+    levels: dict[Any, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from robustlasso._robust_stats import LEAST_CURVATURE, SMALLEST_SCALE, mad
 from robustlasso._typing import FloatArray
-from robustlasso.cv._fitters import Candidates, ExactFitter
+from robustlasso.cv._fitters import BATCH, Candidates, ExactFitter
 from robustlasso.cv._folds import Fold, Folds, InitialFit
 from robustlasso.cv._scoring import Target, rounded
 from robustlasso.losses import Loss
@@ -35,7 +35,6 @@ NEAR_ENOUGH = 1.5  # the initial fit is repeated while its Huber threshold is mo
 TRUST_RADIUS = 0.5
 # The mean square by which a one-step fit may miss the exact one, over that fit's sampling variance.
 STEP_ERROR = 0.5
-ONE_STEP_BATCH = 8  # one-step fits are cheap, and each call copies the held-out rows
 
 _ROUNDING = 1e-6  # a squared share of the MAD that the folds' tolerance can account for
 _RIDGE = 1e-10  # lets exactly collinear covariates have a Cholesky factor
@@ -113,7 +112,7 @@ class OneStepFitter(ExactFitter):
 
     @property
     def batch(self) -> int:
-        return ONE_STEP_BATCH
+        return BATCH  # one-step fits are cheap, and each call copies the held-out rows
 
     def _pose(self, loss: Loss) -> tuple[Problem, Loss, FloatArray, float]:
         fold, problem = self.fold, self.fold.problem
@@ -123,8 +122,11 @@ class OneStepFitter(ExactFitter):
         if loss.name != "squared":
             self.radius = TRUST_RADIUS * max(self.target.scales.mad, 1.0 / loss.robustness)
         # A fit's mean residual exceeds its target's location by about as much as the initial fit's.
-        shift = self.target.intercept_shift(problem, initial.residuals[None])[0]
-        self.level = initial.intercept + shift + initial.coef @ problem.design.shift
+        if self.target not in initial.levels:
+            shift = self.target.intercept_shift(problem, initial.residuals[None])[0]
+            centre = initial.intercept + initial.coef @ problem.design.shift
+            initial.levels[self.target] = centre + shift
+        self.level = initial.levels[self.target]
         if loss not in initial.quadratics:
             initial.quadratics[loss] = _quadratic(problem, initial, loss)
         quadratic, curvature = initial.quadratics[loss]

@@ -1,6 +1,7 @@
 """What candidates should estimate: how they are centred, and what a held-out residual costs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Target:
         """Return the loss to fit candidates with."""
         return Loss(self.loss, robustness, self.expectile)
 
-    @property
+    @cached_property
     def reference(self) -> Loss:
         """The robust loss that aims at the target however the errors are distributed."""
         return Loss("huber", 1.0 / self.scales.threshold, self.expectile)
@@ -72,8 +73,11 @@ class Target:
         if SCORINGS[self.scoring] == "absolute":
             return np.abs(residuals)
         limit = self.scales.threshold if SCORINGS[self.scoring] == "robust" else np.inf
-        clipped = np.minimum(np.maximum(residuals, -limit), limit)
-        errors = clipped * (2.0 * residuals - clipped)  # Huber's loss
+        # Huber's loss, in place: with many observations, each new array costs more than its sums.
+        clipped = residuals.clip(-limit, limit)
+        errors = residuals - clipped
+        errors += residuals
+        errors *= clipped
         if self.expectile == 0.5:
             return errors
         return errors * np.where(residuals > 0, 2.0 * self.expectile, 2.0 - 2.0 * self.expectile)

@@ -1,14 +1,14 @@
 """The search: held-out errors along warm-started paths, one for each robustness of a grid."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from itertools import repeat
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from robustlasso._typing import FloatArray
+from robustlasso.cv._curve import Curve
 from robustlasso.cv._fitters import Candidates, ExactFitter, LassoPath
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._one_step import OneStepFitter
@@ -17,12 +17,9 @@ from robustlasso.losses import Loss
 from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._solver import Accuracy
 
-TIE = 1e-9  # errors this close differ by rounding
-SEGMENT = 4  # the most penalties between two looks at the error
+SEGMENT = 4  # penalties between two tests for flatness, which a slow fall could pass by chance
 SATURATION = 0.9  # a fit with this many covariates for each observation is about to interpolate
 HEADROOM = 1.05  # a grid starts this far above the first entry, so that every fold starts empty
-# A curve is left once it is this many penalties past its minimum and standard errors above it.
-PATIENCE, CLEARLY = 3, 2.0
 FLAT = 0.003  # a share of the error, or of its fall so far, since a ridge's curve also starts flat
 STILL_FALLING = 0.99  # an error below this share of the last one may fall further
 
@@ -33,15 +30,17 @@ FARTHEST = 1e7  # below a grid's usual end, where the penalty is lost in roundin
 class LamGrid:
     """A default λ grid: from the largest useful penalty down, each `ratio` of the last.
 
-    It has `count` penalties, and more while there is more to gain.
+    It has `count` penalties, and more while there is more to gain. A curve may be left `patience`
+    penalties past its minimum.
     """
 
     ratio: float
     count: int
+    patience: int = 3
 
     def extended(self, factor: float) -> "LamGrid":
         """Return the grid that goes on to penalties smaller by this factor."""
-        return LamGrid(self.ratio, self.count + int(np.log(factor) / -np.log(self.ratio)))
+        return replace(self, count=self.count + int(np.log(factor) / -np.log(self.ratio)))
 
     @property
     def fractions(self) -> FloatArray:
@@ -81,19 +80,29 @@ class Search:
 
     def surface(self, robustness: FloatArray, lams: FloatArray | None, grid: LamGrid) -> Surface:
         """Try all of `lams`, or else the default `grid` for as long as it may help."""
+        if lams is not None:
+            return self.surface_at(dict.fromkeys(robustness, lams))
         grid = grid.extended(self.folds.whole.penalty_range())  # heavier penalties enter later
-        return Surface.joined([self._curve(self.loss(value), lams, grid) for value in robustness])
+        return Surface.joined([self._descend(self.loss(value), grid) for value in robustness])
 
     def surface_at(self, grids: dict[float, FloatArray]) -> Surface:
         """Try the penalties that `grids` lists for each robustness."""
-        curves = [self._curve(self.loss(value), lams, None) for value, lams in grids.items()]
-        return Surface.joined(curves)
+
+        def follow(robustness: float, lams: FloatArray) -> Surface:
+            curve = self._curve(self.loss(robustness))
+            for _ in lams:
+                curve.advance(lams, surely_needed=lams.size)
+            return self._finished(curve, lams, robustness)
+
+        return Surface.joined([follow(*pair) for pair in grids.items()])
 
     def loss(self, robustness: float) -> Loss:
         return self.target.loss_at(robustness)
 
     def candidate(self, lam: float, robustness: float) -> list[Candidates]:
         """Return each fold's candidate at one penalty and robustness."""
+        if (lam, robustness) in self._minima:
+            return self._minima[lam, robustness]
         loss, lams = self.loss(robustness), np.array([lam])
         return self.folds.map(lambda fold: self.path(self.fitter(fold, loss)).advance(lams))
 
@@ -101,41 +110,30 @@ class Search:
         kind = ExactFitter if fold.initial is None else OneStepFitter
         return kind(fold, loss, self.target, self.accuracy, self.penalty)
 
-    def _curve(self, loss: Loss, given: FloatArray | None, grid: LamGrid | None) -> Surface:
-        """Follow one loss's path through the `given` penalties, or down a default `grid`."""
-        fitters = self.folds.map(self.fitter, repeat(loss))
-        lams, segment = given, min(fitters[0].batch, SEGMENT)
-        if lams is None:
-            assert grid is not None
-            lams, usual_end = self._default_lams(loss, fitters, grid)
-        least_squares = cache(partial(self._unpenalized_error, loss))
-        errors, sizes = [], []
-        for error, size in self._scored(list(map(self.path, fitters)), lams):
-            errors.append(error)
-            sizes.append(size)
-            if given is None and len(errors) % segment == 0:
-                beyond = lams[len(errors) - 1] < usual_end
-                if self._is_exhausted(errors, size, beyond, least_squares):
-                    break
-        count = len(sizes)
-        return Surface(lams[:count], np.full(count, loss.robustness), np.array(sizes), errors)
+    @cached_property
+    def _minima(self) -> dict[tuple[float, float], list[Candidates]]:
+        """The folds' candidates at the lowest point of each curve, which later stages ask for."""
+        return {}
 
-    def _scored(
-        self, paths: list[LassoPath], lams: FloatArray
-    ) -> Iterator[tuple[FloatArray, float]]:
-        """Yield each penalty's held-out errors and mean number of covariates."""
-        batch = paths[0].fitter.batch
-        for first in range(0, lams.size, batch):
-            errors, sizes = zip(
-                *self.folds.map(self._advance, paths, repeat(lams[first : first + batch])),
-                strict=True,
-            )
-            yield from zip(np.concatenate(errors, axis=1), np.mean(sizes, axis=0), strict=True)
+    def _curve(self, loss: Loss) -> Curve:
+        paths = self.folds.map(lambda fold: self.path(self.fitter(fold, loss)))
+        return Curve(self.folds, self.target, paths)
 
-    def _advance(self, _: Fold, path: LassoPath, lams: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return held-out errors and numbers of covariates."""
-        fits = path.advance(lams)
-        return self.target.errors(fits.held_out), (fits.coefs != 0).sum(axis=1)
+    def _finished(self, curve: Curve, lams: FloatArray, robustness: float) -> Surface:
+        self._minima[lams[curve.best], robustness] = curve.best_fits
+        sizes = np.array(curve.sizes)
+        return Surface(lams[: sizes.size], np.full(sizes.size, robustness), sizes, curve.errors)
+
+    def _descend(self, loss: Loss, grid: LamGrid) -> Surface:
+        """Follow one loss's path down a default grid."""
+        curve = self._curve(loss)
+        lams, usual_end = self._default_lams(loss, [path.fitter for path in curve.paths], grid)
+        for lam in lams:
+            # The dense end of a path is the dearest, so solve no further than the curve could end.
+            curve.advance(lams, surely_needed=curve.best + grid.patience + 1)
+            if self._is_exhausted(curve, grid.patience, lam < usual_end):
+                break
+        return self._finished(curve, lams, loss.robustness)
 
     def _default_lams(
         self, loss: Loss, fitters: list[ExactFitter], grid: LamGrid
@@ -162,50 +160,34 @@ class Search:
 
         return tuple(np.mean(self.folds.map(sizes), axis=0))
 
-    def _unpenalized_error(self, loss: Loss) -> float:
-        """Return the mean held-out error at the far end of the path, where λ = 0."""
-
-        def unpenalized(fold: Fold) -> Candidates:
-            fitter = self.fitter(fold, loss)
-            return fitter.candidates(fitter.unpenalized(fitter.solver.penalty_weights < np.inf))
-
-        held_out = self.folds.pooled(self.folds.map(unpenalized))
-        return float(self.folds.mean(self.target.errors(held_out)))
-
-    def _is_exhausted(
-        self, errors: list[FloatArray], size: float, beyond: bool, at_the_end: Callable[[], float]
-    ) -> bool:
+    def _is_exhausted(self, curve: Curve, patience: int, beyond: bool) -> bool:
         """Return whether smaller penalties have nothing more to offer.
 
         A curve can be flat, or even rise, before it falls: covariates that cancel enter late. So
-        its shape alone ends it only if there are too many covariates to look `at_the_end`.
+        its shape alone ends it only if there are too many covariates to look at its far end.
         """
-        n, p, full = self._sizes
+        (n, p, full), size = self._sizes, curve.sizes[-1]
         if size >= SATURATION * n and self.penalty.l1_ratio == 1:  # a ridge would go on shrinking
             return True
-        means = np.array([self.folds.mean(error) for error in errors])
-        if len(errors) <= PATIENCE or not self._has_levelled(
-            errors, means, size >= full - 0.5, beyond
+        if len(curve.errors) <= patience:
+            return False
+        if not (
+            curve.has_risen(patience) or self._is_flat(curve, patience, size >= full - 0.5, beyond)
         ):
             return False
         if p >= SATURATION * n:
             return True
         # Less the variance that its further covariates cost, the end shows what is within reach.
-        within_reach = at_the_end() * (1.0 - (p - size) / n)
-        return bool(means.min() <= within_reach * (1.0 + 1.0 / n))
+        within_reach = curve.unpenalized_error * (1.0 - (p - size) / n)
+        return bool(curve.means[curve.best] <= within_reach * (1.0 + 1.0 / n))
 
-    def _has_levelled(
-        self, errors: list[FloatArray], means: FloatArray, is_full: bool, beyond: bool
-    ) -> bool:
-        """Return whether the error is flat, or has clearly risen again."""
-        folds, gain = self.folds, errors[-1 - PATIENCE] - errors[-1]
-        if self.penalty.l1_ratio < 1:
-            is_flat = abs(folds.mean(gain)) < FLAT * min(means[-1], abs(means[0] - means[-1]))
-        else:
-            is_flat = is_full and folds.mean(gain) <= CLEARLY * folds.standard_error(gain)
-        if is_flat or (beyond and means[-1] >= STILL_FALLING * means[-2]):
+    def _is_flat(self, curve: Curve, patience: int, is_full: bool, beyond: bool) -> bool:
+        errors, means = curve.errors, curve.means
+        if len(errors) % SEGMENT:
+            return False
+        if beyond and means[-1] >= STILL_FALLING * means[-2]:
             return True
-        best = int(means.argmin())
-        excess = errors[-1] - (1 + TIE) * errors[best]
-        clearly_worse = folds.mean(excess) > CLEARLY * folds.standard_error(excess)
-        return bool(len(errors) - best > PATIENCE and clearly_worse)
+        gain = means[-1 - patience] - means[-1]
+        if self.penalty.l1_ratio < 1:
+            return abs(gain) < FLAT * min(means[-1], abs(means[0] - means[-1]))
+        return is_full and not curve.is_clearly_above(errors[-1 - patience], errors[-1])

@@ -31,6 +31,7 @@ _ROUNDS = 4  # of a robust refit and a search about it; the second seldom change
 _SPARE_MOVES = 100  # prices move with the residuals, so a search might go round in circles
 _CONTENDERS = 20  # the best additions, whose prices are then worked out
 _DEPENDENT, _RIDGE = 1e-9, 1e-13  # a covariate with this share of its variance left is not new
+_WELL_POSED = 1e4  # a variance inflation at which updating an inverse keeps enough digits
 _EXACT = 1e-14  # of the variance that the fit explains: a mean square this small is rounding
 _SAME = 1e-3  # values of the criterion this close do not call for a swap
 
@@ -81,6 +82,10 @@ class _QuadraticModel:
     `inside` lists the support, `rows` are its rows of the Gram matrix, and `losses` are what
     dropping each of its covariates would add to the mean square.
     """
+
+    inside: IntArray
+    rows: FloatArray
+    inverse: FloatArray
 
     def __init__(self, search: Search, loss: Loss, support: BoolArray) -> None:
         fold = self.fold = search.folds.whole
@@ -160,9 +165,20 @@ class _QuadraticModel:
             self.coef[self.inside] -= change
             self.gradient += change @ self.rows
             self.coef[j], self.support[j] = 0.0, False
+            if column is None and self.inverse.diagonal().max() < _WELL_POSED:
+                return self._shrink(position)
         if column is not None:
             self.support[column] = True
         self._minimize()
+        return True
+
+    def _shrink(self, position: int) -> bool:
+        """Update after a drop, which has left the others at their minimum: no new inverse."""
+        stays, pivot = np.arange(self.inside.size) != position, self.inverse[position]
+        inverse = self.inverse - np.outer(pivot, pivot / pivot[position])
+        self.inside, self.rows = self.inside[stays], self.rows[stays]
+        self.inverse = inverse[stays][:, stays]
+        self._rate()
         return True
 
     def _regressions(self) -> tuple[FloatArray, FloatArray]:
@@ -191,13 +207,17 @@ class _QuadraticModel:
     def _minimize(self) -> None:
         inside = self.inside = np.flatnonzero(self.support)
         self.rows = self._gram_rows(inside.tolist())
-        self.inverse = np.linalg.inv(self.rows[:, inside] + _RIDGE * np.eye(inside.size))
+        gram = self.rows[:, inside] + _RIDGE * np.eye(inside.size)
+        self.inverse = np.linalg.inv(gram).astype(float, copy=False)
         step = self.inverse @ self.gradient[inside]
         self.mean_square = max(self.mean_square - step @ self.gradient[inside], self.least)
         self.coef[inside] += step
         self.gradient -= step @ self.rows
-        self.losses = self.coef[inside] ** 2 / np.abs(np.diag(self.inverse))
-        self.freedom = max(self.n - inside.size - 1.0, 0.0)
+        self._rate()
+
+    def _rate(self) -> None:
+        self.losses = self.coef[self.inside] ** 2 / np.abs(np.diag(self.inverse))
+        self.freedom = max(self.n - self.inside.size - 1.0, 0.0)
 
     def _gram_rows(self, columns: list[int]) -> FloatArray:
         problem, initial = self.problem, self.fold.initial

@@ -8,11 +8,12 @@ import numpy as np
 from robustlasso import _validation as check
 from robustlasso._robust_stats import log_count
 from robustlasso._typing import BoolArray, FloatArray
+from robustlasso.cv._curve import TIE
 from robustlasso.cv._fitters import LassoPath
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._one_step import check_step
 from robustlasso.cv._scoring import SCORINGS, Scales, Target
-from robustlasso.cv._search import TIE, LamGrid, Search, Surface
+from robustlasso.cv._search import LamGrid, Search, Surface
 from robustlasso.losses import LOSS_NAMES
 from robustlasso.solver._penalty import LASSO, Penalty
 from robustlasso.solver._problem import RegularizationPath

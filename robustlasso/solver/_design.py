@@ -51,12 +51,12 @@ def make_design(X: MatrixLike, weight: FloatArray, center: bool) -> Design:
     else:
         layout, values = BY_ROW if X.flags.c_contiguous else BY_COLUMN, X.ravel(order="K")
         rows, starts = np.empty(0, np.int32), np.empty(0, np.int64)
-    design = Design(layout, n, _read_only(values), _read_only(rows), starts, *np.zeros((3, p)))
+    design = Design(layout, n, read_only(values), read_only(rows), starts, *np.zeros((3, p)))
     _standardize(design, weight, int(weight.argmax()), center)
     return design
 
 
-def _read_only(array: NDArray) -> NDArray:
+def read_only(array: NDArray) -> NDArray:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from robustlasso._robust_stats import lower_median
 from robustlasso._runtime import tick
 from robustlasso._typing import FloatArray, IntArray, MatrixLike
 from robustlasso._validation import check_matrix, reject_non_finite
-from robustlasso.solver._design import make_design
+from robustlasso.solver._design import BY_ROW, COMPRESSED, Design, make_design, read_only
 from robustlasso.solver._workspace import compile_solver
 
 FEW_COLUMNS = 0.05  # picking out a larger share of the columns is slower than reading them all
 CHUNK_ENTRIES = 200_000  # rows are copied in pieces that stay in the cache
+# The rows that count are copied if this share has weight 0, as in a fold. A smaller X is not worth
+# it, and a larger one would take too much memory, with a copy for each fold.
+IDLE_SHARE, FEWEST_COPIED, MOST_COPIED = 0.1, 40_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,15 @@ class RegularizationPath:
     kkt_violations: FloatArray
     n_iters: IntArray
     feature_names: Any = None
+
+
+class Training(NamedTuple):
+    """The `design` that the solver reads, its `rows`, and the `others`, centred."""
+
+    design: Design
+    rows: IntArray | slice = slice(None)
+    others: IntArray | None = None
+    centred: FloatArray | None = None
 
 
 class Problem:
@@ -98,6 +111,18 @@ class Problem:
     ) -> "Problem":
         options = {"fit_intercept": self.fit_intercept, "standardize": self.standardize}
         return Problem(X, y, weight, positive=self.positive, names=names, **options)
+
+    @cached_property
+    def training(self) -> Training:
+        design, n = self.design, self.y.size
+        if design.layout == COMPRESSED or not FEWEST_COPIED <= design.values.size <= MOST_COPIED:
+            return Training(design)
+        rows, others = np.flatnonzero(self.weight), np.flatnonzero(self.weight == 0)
+        if others.size < IDLE_SHARE * n:
+            return Training(design)
+        values = read_only(self.X[rows].ravel())
+        design = design._replace(layout=BY_ROW, n_rows=rows.size, values=values)
+        return Training(design, rows, others, self.X[others] - design.shift)
 
     @property
     def penalty_scale(self) -> FloatArray:

@@ -1,5 +1,7 @@
 """The solver as Python calls it: in the user's units, and with warm starts between calls."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -35,15 +37,16 @@ class Solver:
     def __init__(
         self, problem: Problem, loss: Loss, penalty_weights: FloatArray, penalty: Penalty = LASSO
     ) -> None:
-        self.problem, self.workspace = problem, Workspace(problem.design)
-        self.workspace.rows.response[: problem.y.size] = problem.y - problem.y_center
+        design, rows, _, _ = problem.training
+        self.problem, self.workspace = problem, Workspace(design)
+        self.workspace.rows.response[: design.n_rows] = problem.y[rows] - problem.y_center
         self.set_loss(loss, problem.weight)
         self.set_penalty(penalty_weights)
         self.set_shape(penalty)
 
     def set_loss(self, loss: Loss, weight: FloatArray) -> None:
-        """Change the loss, or the weights of the rows, which sum to 1."""
-        work = self.workspace
+        """Change the loss, or the weights of the rows, which sum to 1 and keep their zeros."""
+        work, weight = self.workspace, weight[self.problem.training.rows]
         code, robustness, expectile = loss._terms
         rows = work.rows = work.rows._replace(loss=code, robustness=robustness, expectile=expectile)
         rows.weight[: weight.size] = weight
@@ -82,12 +85,23 @@ class Solver:
             columns.coef[-1] = start[1] + coef @ problem.design.shift - problem.y_center
         self.workspace.state["measured"] = False
 
+    @contextmanager
+    def detour(self) -> Iterator[None]:
+        """Come back to the present coefficients after the fits in this block."""
+        coef = self.workspace.columns.coef.copy()
+        yield
+        self.workspace.columns.coef[:] = coef
+        self.workspace.state["measured"] = False
+
     def solve(
         self, lams: FloatArray, *, tol: float, max_iter: int, residuals: FloatArray | None = None
     ) -> RegularizationPath:
         """Solve at each of `lams` in turn, writing each fit's `residuals` if there is an array."""
         problem, columns, size = self.problem, self.workspace.columns, lams.size
-        lams = np.array(lams, dtype=np.float64)
+        lams, training = np.array(lams, dtype=np.float64), problem.training
+        own = residuals
+        if residuals is not None and training.others is not None:
+            own = np.empty((size, training.design.n_rows))
         penalized = lams > 0 if self.lightest < np.inf else np.zeros(size, dtype=bool)
         reference = np.where(penalized, lams, UNPENALIZED_REFERENCE * self.typical_score)
         columns.unit[:] = 1.0
@@ -100,11 +114,15 @@ class Solver:
             coefs=np.empty((size, columns.coef.size)),
             violations=np.zeros(size),
             steps=np.zeros(size, np.int64),
-            residuals=np.empty((size, 0)) if residuals is None else residuals,
+            residuals=np.empty((size, 0)) if own is None else own,
         )
         self.workspace.run(path, int(max_iter))
         coefs = path.coefs[:, :-1] * problem.design.inverse_scale
         intercepts = path.coefs[:, -1] + (problem.y_center - coefs @ problem.design.shift)
+        if residuals is not None and training.centred is not None:
+            fitted = coefs @ training.centred.T + path.coefs[:, -1:]
+            residuals[:, training.others] = problem.y[training.others] - problem.y_center - fitted
+            residuals[:, training.rows] = own
         violations = path.violations / reference
         return RegularizationPath(lams, coefs, intercepts, violations, path.steps)
 

@@ -19,7 +19,7 @@ FAST_GROWTH, SLOW_GROWTH, MODEST = 6, 1.5, 1 / 3
 FIRST_ENTRIES, FIRST_SLOTS = 30_000, 48  # so that a small fit need not come back for more
 SPARE_SLOTS = 150  # at most, in a Gram matrix, whose memory grows as the square
 # Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it.
-LONG_WORK = 1_000_000
+LONG_WORK = 4_000_000
 _NO_GRAM = make_gram(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, np.int64), 0)
 _NO_VALUES, _NO_ROWS = np.empty(0), np.empty(0, np.int32)
 

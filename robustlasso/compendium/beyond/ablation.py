@@ -97,7 +97,9 @@ def alternatives(name: str) -> list[Any]:
     if name in _ALTERNATIVES:
         return _ALTERNATIVES[name]
     if isinstance(value, LamGrid):  # the same range, in half and in twice as many steps
-        return [LamGrid(value.ratio ** (1 / k), int(value.count * k)) for k in (0.5, 2)]
+        steps = [{"ratio": value.ratio ** (1 / k), "count": int(value.count * k)} for k in (0.5, 2)]
+        steps += [{"patience": 1}, {"patience": 6}]
+        return [replace(value, **own) for own in steps]
     return [type(value)(value / 2), 2 * value]
 
 

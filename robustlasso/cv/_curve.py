@@ -1,0 +1,71 @@
+"""One curve of held-out errors, which grows as the folds move down their paths together."""
+
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+
+from robustlasso._typing import FloatArray
+from robustlasso.cv._fitters import BATCH, Candidates, LassoPath
+from robustlasso.cv._folds import Folds
+from robustlasso.cv._scoring import Target
+
+TIE = 1e-9  # errors this close differ by rounding
+CLEARLY = 2.0  # standard errors of a difference
+
+
+class Curve:
+    """For each penalty so far: its held-out `errors`, their mean, and the mean size of a support.
+
+    `best` is the position of the lowest mean. How many penalties one call solves leaves no trace.
+    """
+
+    def __init__(self, folds: Folds, target: Target, paths: list[LassoPath]) -> None:
+        self.folds, self.target, self.paths = folds, target, paths
+        self.errors: list[FloatArray] = []
+        self.means: list[float] = []
+        self.sizes: list[float] = []
+        self.best = 0
+        self._ahead: deque[tuple[FloatArray, float, int, list[Candidates]]] = deque()
+
+    def advance(self, lams: FloatArray, surely_needed: int) -> None:
+        """Add the next of `lams`. So many of them may be solved ahead."""
+        position = len(self.errors)
+        if not self._ahead:
+            batch = min(max(surely_needed - position, self.paths[0].fitter.batch), BATCH)
+            self._solve(lams[position : position + batch])
+        errors, size, row, fits = self._ahead.popleft()
+        self.errors.append(errors)
+        self.means.append(float(self.folds.mean(errors)))
+        self.sizes.append(size)
+        if not position or self.means[-1] < self.means[self.best]:
+            self.best, self._place_of_best = position, (row, fits)
+
+    def has_risen(self, patience: int) -> bool:
+        """Return whether the error is clearly above its minimum, at least so many steps later."""
+        is_late = len(self.errors) - self.best > patience
+        return is_late and self.is_clearly_above(
+            self.errors[-1], (1 + TIE) * self.errors[self.best]
+        )
+
+    def is_clearly_above(self, errors: FloatArray, others: FloatArray) -> bool:
+        excess = errors - others
+        return bool(self.folds.mean(excess) > CLEARLY * self.folds.standard_error(excess))
+
+    @property
+    def best_fits(self) -> list[Candidates]:
+        row, batch = self._place_of_best
+        return [own.at(row) for own in batch]
+
+    @cached_property
+    def unpenalized_error(self) -> float:
+        """The mean held-out error at the far end of the path, where λ = 0."""
+        fitters = [path.fitter for path in self.paths]
+        ends = self.folds.map(lambda _, fitter: fitter.candidates(fitter.end_of_path()), fitters)
+        return float(self.folds.mean(self.target.errors(self.folds.pooled(ends))))
+
+    def _solve(self, lams: FloatArray) -> None:
+        batch = self.folds.map(lambda _, path: path.advance(lams), self.paths)
+        errors = np.concatenate([self.target.errors(own.held_out) for own in batch], axis=1)
+        sizes = np.mean([(own.coefs != 0).sum(axis=1) for own in batch], axis=0)
+        self._ahead += [(errors[row], sizes[row], row, batch) for row in range(lams.size)]
