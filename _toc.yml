@@ -1,30 +1,32 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: Start
+  - caption: "The reproduction: findings"
     chapters:
-      - file: notebooks/quickstart
-      - file: notebooks/install
+      - file: notebooks/reproduction
+      - file: book/errata
+      - file: book/paper_index
+      - file: book/notation
+  - caption: "The reproduction: theory"
+    chapters:
       - file: notebooks/losses
-  - caption: The paper's theory
-    chapters:
       - file: book/theory
       - file: notebooks/theory_bias
       - file: notebooks/theory_curvature
       - file: notebooks/theory_witness
       - file: notebooks/theory_weights
       - file: notebooks/theory_theorems
-  - caption: The paper's experiments
+  - caption: "The reproduction: experiments"
     chapters:
       - file: notebooks/tables
       - file: notebooks/knockoffs
       - file: notebooks/knockoff_tables
       - file: notebooks/tuning
       - file: notebooks/donoho_tanner
-      - file: notebooks/reproduction
       - file: notebooks/riboflavin
   - caption: "Our additions: in practice"
     chapters:
+      - file: book/methods
       - file: notebooks/self_tuning
       - file: notebooks/noise
       - file: notebooks/uncertainty
@@ -39,11 +41,12 @@ parts:
       - file: notebooks/infinite_variance
   - caption: Use it
     chapters:
+      - file: notebooks/quickstart
+      - file: notebooks/install
       - file: notebooks/user_guide
       - file: notebooks/own_study
   - caption: Reference
     chapters:
-      - file: book/paper_index
       - file: book/api
         sections:
           - file: book/api/estimators

@@ -59,6 +59,19 @@ def test_any_subset_of_the_tables_can_be_run(run, name, old, start, numbers):
         assert all(f'id="table-{number}"' in shown for number in numbers)
 
 
+@pytest.mark.exercise
+def test_the_bias_chapter_takes_other_parameters_and_keeps_the_papers_example(run):
+    changes = {
+        "ALPHAS = np.geomspace(1e-5, 1, 16)": "ALPHAS = np.array([1, 0.1, 0.01])",
+        "TRUTH = np.array([3.0, 3.0, 0.0, 0.0])": "TRUTH = np.array([1.0, -2.0, 0.0, 5.0])",
+        "N_EXAMPLE = 200_000": "N_EXAMPLE = 2000",
+    }
+    names, _ = run("theory_bias", changes)
+    assert 0.5 < names["exponent"][2.1].value < 1.5
+    assert names["fits"]["truth"].unique().tolist() == [1, -2, 0, 5]
+    assert (names["rerun"]["estimate"] - names["rerun"]["printed"]).abs().max() < 0.02
+
+
 @pytest.mark.parametrize(("missing", "groups"), [("drop", "'Schule'"), ("impute", "None")])
 def test_the_guide_runs_on_another_table(run, tmp_path, missing, groups):
     rng, n = np.random.default_rng(0), 150

@@ -54,7 +54,7 @@ def test_tables_are_described_as_they_are_simulated():
     descriptions = {name: rest for name, _, rest in ROWS}
     for number in range(1, 26):
         scenario = table_scenario(number)
-        errors, spread, n, s, further, _ = map(
+        errors, variance, n, s, further, _ = map(
             str.strip, descriptions[f"Table {number}"].split("|")
         )
         assert (errors.replace(" ", "_"), int(n), int(s)) == (
@@ -62,5 +62,5 @@ def test_tables_are_described_as_they_are_simulated():
             scenario.n,
             scenario.s,
         )
-        assert (spread == "unequal") == scenario.heteroscedastic
-        assert (further == "correlated columns") == bool(scenario.ar1)
+        assert (variance == "unequal") == scenario.heteroscedastic
+        assert (further == "correlated covariates") == bool(scenario.ar1)

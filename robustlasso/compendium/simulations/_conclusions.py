@@ -56,7 +56,7 @@ _CLAIMS = {
         [((2, name, "none", "l2"), (1, name, "none", "l2")) for name in ("L", "AL")],
         factor=1.1,
     ),
-    "ALH is best with correlated columns": _Claim(
+    "ALH is best with correlated covariates": _Claim(
         "ℓ2 of ALH below that of L, AL and LH; tables 5, 6",
         _between((5, 6), [("ALH", "L"), ("ALH", "AL"), ("ALH", "LH")]),
     ),

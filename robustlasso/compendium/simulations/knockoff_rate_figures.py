@@ -46,7 +46,7 @@ def plot_selections_by_seed(selections: Mapping[str, BoolArray], truth: BoolArra
         ax.pcolormesh((selected * np.where(truth, 1, 2))[:, order], cmap=colors, vmin=0, vmax=2)
         ax.set(title=title, ylabel="seed")
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes[-1, 0].set_xlabel("column (true ones first)")
+    axes[-1, 0].set_xlabel("covariate (relevant ones first)")
     kinds = [Patch(color=BLUE, label="true discovery"), Patch(color=VERMILION, label="false one")]
     figure.legend(handles=kinds, loc="outside upper right", ncols=2)
     return figure

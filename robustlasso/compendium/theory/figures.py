@@ -73,6 +73,10 @@ def plot_midpoints(
     for (label, found), marker in zip(curves.items(), _MARKERS, strict=False):
         reach = _Z * found["se"]
         ax.errorbar(found[against], found["midpoint"], reach, marker=marker, ms=4, label=label)
+    if all(found["midpoint"].isna().all() for found in curves.values()):  # nothing for a log scale
+        ax.text(0.5, 0.5, "no transition in range", ha="center", transform=ax.transAxes)
+        ax.set(xlabel=xlabel, ylabel=ylabel, xticks=[], yticks=[], ylim=(1, 2))
+        return ax
     ax.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
     plain_log_ticks(ax)
     _tick_few_counts(ax, pd.concat(found[against] for found in curves.values()))

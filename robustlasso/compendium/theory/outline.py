@@ -41,8 +41,8 @@ def headline() -> str:
         f"paper in {count.agreeing} checks, each of which rejects a nearby wrong statement or "
         "fails once an assumption is broken; they illustrate the theory and do not prove it. On "
         f"{count.counterexamples} points we differ from the preprint, and they are not equally "
-        "grave. The first matters most: as stated, Theorem 1 does not hold, since it can need a "
-        "signal √s times stronger (s is the number of true variables)."
+        "grave. One matters most: as stated, Theorem 1 does not hold, since it can need a signal "
+        "√s times stronger, where s is the number of non-zero coefficients."
     )
 
 

@@ -54,13 +54,14 @@ def test_each_chapter_states_its_results_and_answers_for_its_claims(name):
     assert "evidence.close()" in text
 
 
-def test_the_outline_counts_the_claims_and_lists_each_counterexample():
+def test_the_outline_counts_the_claims_and_the_errata_list_each_counterexample():
     count = tally()
     assert (count.lemmas, count.theorems) == (18, 2)
     assert count.agreeing + count.counterexamples + count.ours == len(CLAIMS)
     assert f"in {count.agreeing} checks" in headline()
-    findings = source("book/theory.ipynb").partition("say(headline())")[2]
-    assert findings.count("\n- **") == count.counterexamples == results_table().count("**fails**")
+    errata = source("book/errata.ipynb").partition("## The experiments")[0]
+    assert errata.count("[Evidence](") == count.counterexamples
+    assert results_table().count("**fails**") == count.counterexamples
     assert results_table().count(".ipynb#") == len(RESULTS)
 
 

@@ -47,3 +47,22 @@ def test_the_error_rates_measure_noise_and_not_the_penalty(key, order):
     )
     assert claim.accepts(with_noise)
     assert claim.rejects(without)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        Setting(4000, 96, 64, decoy=0.6),
+        Setting(4000, 96, 64, decoy=0.6, hub=0.7),
+        Setting(4000, 96, 64, decoy=0.6).nearly_singular(8),
+        Setting(1065, 64, 60),
+        Setting(400, 21, 8, decoy=0.6, hub=0.7),
+    ],
+    ids=["decoy", "hub", "nearly singular", "independent", "few"],
+)
+def test_the_ingredients_do_not_depend_on_the_norm_of_the_coefficients(setting):
+    """So the experiments that let it grow with s are not confounded by it."""
+    sample = setting.sample(0)
+    growing, unit = ingredients(sample), ingredients(sample.with_signal(setting.s**-0.5))
+    for name in ("error", "g_S", "g_null", "h_S", "h_null", "Q_SS", "A"):
+        np.testing.assert_allclose(getattr(unit, name), getattr(growing, name), atol=1e-8)
