@@ -27,6 +27,10 @@ document.addEventListener("DOMContentLoaded", () => {
   const performSearch = Search._performSearch;
   Search._performSearch = (query, ...terms) => {
     phrase = stems(query);
+    // "p-value" would highlight every p.
+    const [, , highlighted] = terms;
+    for (const word of highlighted) if (word.length < 2) highlighted.delete(word);
+    localStorage.setItem("sphinx_highlight_terms", [...highlighted].join(" "));
     // The best result comes last, and the score is the fifth entry.
     const headings = [...headingResults()].sort((a, b) => a[4] - b[4]);
     const isNew = ([page, , anchor]) => !headings.some((h) => h[0] === page && h[2] === anchor);
