@@ -16,6 +16,7 @@ from robustlasso.simulation import save_study
 
 PARTS = {
     "r_peers": r_peers.measure,
+    "shapes": r_peers.measure_shapes,
     "tuning": tuning.measure,
     "real": speed.measure_real,
     "speed": speed.measure_simulated,

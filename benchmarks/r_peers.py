@@ -23,6 +23,8 @@ from robustlasso.datasets import RegressionDesign
 SHAPES = [(200, 2000), (200, 400), (400, 400), (600, 300), (800, 200), (1500, 150), (3000, 30)]
 SHAPES += [(20_000, 20)]
 LARGE = [(1000, 5000), (10_000, 100), (100_000, 100)]
+# With 100 covariates, the one-step short cut begins at 625 observations.
+ROWS = [first * 10**k for k in range(4) for first in (40, 62, 63, 100, 200)][:-1]
 COLUMNS = ("Gaussian", "binary", "correlated")
 PEERS = {"cv.glmnet": "glmnet", "cv.glmnet, four mixes": "glmnet", "cv.hqreg": "hqreg"}
 OURS = (RobustLassoCV, AdaptiveRobustLassoCV, RobustElasticNetCV)
@@ -40,7 +42,7 @@ class Task(NamedTuple):
     y: FloatArray
 
 
-def _simulated(n: int, p: int, columns: str, many: bool) -> Task:
+def simulated_task(n: int, p: int, columns: str, many: bool) -> Task:
     rng, count = np.random.default_rng([n, p]), min(n, p) // 2 if many else 5
     covariance = 0.9 if columns == "correlated" else None
     X = RegressionDesign(n + NEW_ROWS, np.zeros(p), covariance=covariance).sample(rng).X
@@ -59,9 +61,9 @@ def tasks() -> Iterator[Task]:
         yield Task(name, True, int(0.8 * y.size), np.ascontiguousarray(X[order]), y[order])
     # Each shape meets each kind of column, and few and many true ones take turns.
     for (i, shape), (j, columns) in product(enumerate(SHAPES), enumerate(COLUMNS)):
-        yield _simulated(*shape, columns, many=(i + j) % 2 == 1)
+        yield simulated_task(*shape, columns, many=(i + j) % 2 == 1)
     for shape in LARGE:
-        yield _simulated(*shape, "Gaussian", many=False)
+        yield simulated_task(*shape, "Gaussian", many=False)
 
 
 def _rscript(*arguments: Any) -> str:
@@ -107,6 +109,15 @@ def time_ours(kind: Any, task: Task) -> tuple[float, float]:
             seconds.append(time.process_time() - start)
         residuals = task.y[task.n :] - model.predict(task.X[task.n :])
     return float(np.median(seconds)), float(np.mean(residuals**2))
+
+
+def measure_shapes() -> pd.DataFrame:
+    """Return our times as the observations grow, across the shapes where the strategy changes."""
+    rows = []
+    for n, many in product(ROWS, (False, True)):
+        task = simulated_task(n, 100, "Gaussian", many)
+        rows += [(task.data, n, 100, kind.__name__, time_ours(kind, task)[0]) for kind in OURS]
+    return pd.DataFrame(rows, columns=["data", "n", "p", "method", "seconds"])
 
 
 def measure() -> pd.DataFrame:

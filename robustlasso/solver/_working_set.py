@@ -134,7 +134,12 @@ def solve_path(
         state.n_loaded = size
 
         if state.measured:
-            goal = max(share * worst, MARGIN * target)
+            # A heavily penalised column may violate most and yet rank too low to be in the set.
+            inside = 0.0
+            for slot in range(size):
+                j = working_set[slot]
+                inside = max(inside, _violation_of(columns, j, lam)[0] * columns.unit[j])
+            goal = max(share * min(worst, inside), MARGIN * target)
             for slot in range(size):
                 j = working_set[slot]
                 model.penalty[slot], ridge = _penalty_of(columns, j, lam)
@@ -247,19 +252,26 @@ def _assess(
         if columns.penalty[j] == np.inf:
             columns.priority[j] = -1.0
             continue
-        (penalty, ridge), coef = _penalty_of(columns, j, lam), columns.coef[j]
-        correlation = columns.correlation[j] - ridge * coef
-        bounded = columns.positive and j < columns.coef.size - 1
-        missed = violation(correlation, coef, penalty, bounded)
+        missed, columns.priority[j] = _violation_of(columns, j, lam)
         if missed > noise:
             worst = max(worst, missed * columns.unit[j])
-        if coef != 0.0 or penalty == 0.0:
-            columns.priority[j] = np.inf
+        if columns.priority[j] == np.inf:
             support += 1
         else:
-            columns.priority[j] = (max(correlation, 0.0) if bounded else abs(correlation)) / penalty
             violators += missed > noise
     return worst, noise, support, violators
+
+
+@kernel
+def _violation_of(columns: Columns, j: int, lam: float) -> tuple[float, float]:
+    """Return a column's violation, and its priority, which is infinite in the support."""
+    (penalty, ridge), coef = _penalty_of(columns, j, lam), columns.coef[j]
+    correlation = columns.correlation[j] - ridge * coef
+    bounded = columns.positive and j < columns.coef.size - 1
+    missed = violation(correlation, coef, penalty, bounded)
+    if coef != 0.0 or penalty == 0.0:
+        return missed, np.inf
+    return missed, (max(correlation, 0.0) if bounded else abs(correlation)) / penalty
 
 
 @kernel

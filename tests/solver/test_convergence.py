@@ -94,3 +94,15 @@ def test_a_small_penalty_on_columns_with_a_common_factor_converges_at_once(n, lo
     X = common_factor(rng, n, 60)
     y = X[:, :30] @ (1 / np.arange(1, 31)) + rng.standard_t(3, n)
     assert RobustLasso(1e-3, loss=loss, tol=1e-4).fit(X, y).n_iter_ <= 20
+
+
+@pytest.mark.parametrize("loss", ["squared", "pseudo_huber"])
+def test_a_heavily_penalised_proxy_of_many_covariates_does_not_stall_their_entry(loss):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 65))
+    signal = X[:, :64].sum(axis=1)
+    X[:, 64] = signal / 8 + 0.1 * X[:, 64]
+    model = RobustLasso(1e-3, loss=loss, robustness=0.01, penalty_weights=[1] * 64 + [100])
+    model.fit(X, signal + rng.normal(size=len(X)))
+    assert model.n_iter_ < MOST_STEPS
+    assert np.abs(model.coef_[:64] - 1).max() < 0.05

@@ -1,0 +1,57 @@
+"""Work that tuning leaves out or reuses must leave no trace in its results."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from robustlasso import AdaptiveRobustLassoCV, RobustLassoCV
+from robustlasso.datasets import RegressionDesign
+from robustlasso.losses import Loss
+from robustlasso.solver._problem import Problem
+from robustlasso.solver._solver import Accuracy, Solver
+
+DATA = RegressionDesign(150, np.pad(np.resize([2.0, -1.0], 25), (0, 35)), "t").sample(0)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_a_copy_of_the_training_rows_gives_the_same_fits_and_residuals(
+    order, fit_intercept, monkeypatch
+):
+    X, weight = np.asarray(DATA.X + 5, order=order), np.resize([0.0, 1.0, 2.0], 150)
+    fits = []
+    for fewest in (np.inf, 0):
+        monkeypatch.setattr("robustlasso.solver._problem.FEWEST_COPIED", fewest)
+        problem = Problem(X, DATA.y, weight, fit_intercept=fit_intercept, standardize=True)
+        assert problem.training.design.n_rows == (150 if fewest else 100)
+        solver = Solver(problem, Loss(), np.ones(60))
+        fits.append(Accuracy(1e-10, 1000).solve(solver, np.array([0.1, 0.02])))
+    assert_allclose(fits[0].coefs, fits[1].coefs, atol=1e-7)
+    residuals = DATA.y - fits[1].coefs @ X.T - fits[1].intercepts[:, None]
+    assert_allclose(fits[1].residuals, residuals, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [RobustLassoCV, AdaptiveRobustLassoCV])
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("_fitters.SMALL_PROBLEM", 0),
+        ("_search.Search._minima", property(lambda _: {})),
+        ("_stepwise._WELL_POSED", 0.0),
+    ],
+    ids=["solving ahead", "reusing the best fits", "updating the inverse"],
+)
+def test_the_long_way_gives_the_same_result(kind, name, value, monkeypatch):
+    quick = kind().fit(DATA.X, DATA.y)
+    monkeypatch.setattr(f"robustlasso.cv.{name}", value)
+    slow = kind().fit(DATA.X, DATA.y)
+    assert_allclose(quick.coef_, slow.coef_, atol=1e-6)
+    assert_array_equal(quick.get_support(), slow.get_support())
+    assert quick.best_index_ == slow.best_index_
+    assert_allclose(quick.cv_results_["mean_error"], slow.cv_results_["mean_error"], rtol=2e-3)
+
+
+def test_a_curve_ends_as_soon_as_it_has_clearly_risen():
+    data = RegressionDesign(200, np.pad([2.0, -2.0], (0, 398)), "t").sample(0)
+    errors = RobustLassoCV(robustness=1.0).fit(data.X, data.y).cv_results_["mean_error"]
+    assert errors.size - 1 - errors.argmin() == 3
