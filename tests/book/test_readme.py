@@ -7,13 +7,11 @@ import pytest
 from scipy.stats import gmean
 
 from robustlasso.compendium.beyond import (
-    intervals,
     population_intervals,
     real_data,
     self_tuning,
     speed,
 )
-from robustlasso.compendium.beyond.designs import ERRORS, SPREADS
 from robustlasso.compendium.beyond.faults import FAULTS
 from robustlasso.paper import table_scenario
 from robustlasso.simulation import load_study
@@ -29,70 +27,48 @@ def stored(name):
 def reproduction():
     cells = stored("reproduction")
     main = cells[cells["table"].map(lambda table: table_scenario(table).n == 200)]
-    counts = cells["verdict"].value_counts()
-    yield f"{counts['agrees']} of the {len(cells)} printed results agree"
-    yield f"{counts['near']} more are within 10% and {counts['differs']} differ"
-    yield f"{(main['verdict'] == 'agrees').sum()} of {len(main)} agree"
+    yield f"{(cells['verdict'] == 'agrees').sum()} of the {len(cells)} printed numbers agree"
+    yield f"{(main['verdict'] == 'agrees').sum()} of {len(main)} printed numbers agree"
     yield f"description, {(stored('reconstruction')['verdict'] == 'agrees').sum()} agree"
 
 
 def self_tuned():
-    ours = stored("self_tuning").query(f"method == '{self_tuning.OURS}'")
-    ours = ours.set_index(["quantity", "scenario"]).sort_index()
-    printed = self_tuning.best_printed_errors()
-    gain = 1 - ours.loc["l2", "mean"][printed.index] / printed
-    signs = ours.loc["sign_recovery"].loc[printed.index].sort_values("mean").iloc[0]
-    worst = ours.loc["l2"].sort_values("ratio").iloc[-1]
+    ours = stored("self_tuning").query(f"method == '{self_tuning.OURS}' and quantity == 'l2'")
+    ours, printed = ours.set_index("scenario"), self_tuning.best_printed_errors()
+    gain, worst = 1 - ours["mean"][printed.index] / printed, ours.sort_values("ratio").iloc[-1]
     yield f"{gain.min():.0%} to {gain.max():.0%} below"
-    yield f"at least {100 * signs['mean']:.1f} ± {100 * signs['se']:.1f}% of {signs.repetitions}"
+    yield f"worst of {len(ours)} simulated designs"
     yield f"{100 * (worst['ratio'] - 1):.0f} ± {100 * worst['ratio_se']:.0f}% above"
-
-
-def unequal_spread():
-    names = [f"{name}, {law}" for name in SPREADS for law in ERRORS if SPREADS[name]]
-    ours = stored("noise").query(f"method == '{self_tuning.OURS}' and quantity == 'l2'")
-    worst = ours.set_index("scenario").loc[names].sort_values("ratio").iloc[-1]
-    yield f"at most {worst['ratio']:.2f} ± {worst['ratio_se']:.2f} times"
-    yield f"in {len(names)} further designs"
-    top = ours.sort_values("ratio").iloc[-1]
-    yield f"Over all {len(ours)} that we ran"
-    yield f"reaches {top['ratio']:.2f} ± {top['ratio_se']:.2f}"
-    real = stored("real_noise")
-    yield f"covers {real['coverage'].min():.0%} to {real['coverage'].max():.0%}"
-    yield f"kept its weights in {real['weighted'].sum()} of {real['varies'].sum()} fits"
+    steps = stored("like_for_like").query("quantity == 'ratio' and method == 'refit'")
+    refit = steps.set_index("scenario")["mean"][printed.index]
+    yield f"error by {refit.min():.2f} to {refit.max():.2f}"
 
 
 def predictions():
     results = stored("real_data")
-    means, net = real_data.geometric_means(results), "RobustElasticNetCV"
+    means = real_data.geometric_means(results)
     yield f"On {results['data'].nunique()} public data sets"
-    yield "{:.3f} ± {:.3f} times".format(*means.loc[net])
-    yield f"{results.loc[results['method'] == net, 'ratio'].max():.3f} times at worst"
+    yield "{:.3f} ± {:.3f} times".format(*means.loc["RobustElasticNetCV"])
     yield "ties, at {:.3f} ± {:.3f}".format(*means.loc[self_tuning.OURS])
+    steps = real_data.geometric_means(stored("real_like_for_like"))
+    yield "nothing there ({:.3f} ± {:.3f})".format(*steps.loc["robust loss"])
+    skewed = stored("population_like_for_like").query("quantity == 'ratio'")
+    steps = real_data.geometric_means(skewed.rename(columns={"mean": "ratio", "se": "ratio_se"}))
+    yield "excess error by {:.2f} ± {:.2f}".format(*steps.loc["robust loss, net"])
 
 
 def uncertainty():
-    sparse = [*intervals.LAWS, "unequal spread", "spread only"]
-    rows = stored("intervals").query("method == 'default' and quantity in ['true', 'null']")
-    rows = rows[rows["scenario"].isin(sparse)]
-    yield f"cover {rows['mean'].min():.0%} to {rows['mean'].max():.0%} of sparse slopes"
-    yield f"in {len(sparse)} designs"
-    yield f"standard errors up to {rows['se'].max():.1%}"
     study = stored("population_intervals")
     for method in ("default", "HC3"):
         own = study.query(f"method == '{method}' and quantity == 'coverage'")["mean"]
         yield f"{own.min():.1%} to {own.max():.1%}"
     worst = population_intervals.worst_coverage(study).loc["default"].sort_values("mean").iloc[0]
     yield f"only {100 * worst['mean']:.0f} ± {100 * worst['se']:.0f}% of"
-    law = stored("placebos").query("scenario == 'made-up law' and quantity == 'found'")
-    for row in law.itertuples():
-        yield f"{100 * row.mean:.1f} ± {100 * row.se:.1f}%"
 
 
 def populations():
     ours = stored("populations").query(f"method == '{self_tuning.OURS}'").set_index("quantity")
-    ratios, lowest = ours.loc["excess", "ratio"], ours.loc["mean"].sort_values("mean").iloc[0]
-    yield f"{ratios.min():.2f} to {ratios.max():.2f} times"
+    lowest = ours.loc["mean"].sort_values("mean").iloc[0]
     yield f"{100 * (1 - lowest['mean']):.0f} ± {100 * lowest['se']:.0f}% too low"
 
 
@@ -111,29 +87,13 @@ def timings():
     yield f"Over {len(ratios)} tasks, `RobustLassoCV()` takes {lasso:.2f} times"
     yield f"and {worst.iloc[0]:.1f} times at worst"
     yield f"takes {adaptive:.2f} and {worst.iloc[1]:.1f} times"
-    tuning = speed.tuning_times(stored("benchmark_tuning"))
-    real, largest = tuning[tuning["real"]], tuning.loc[tuning["n"].idxmax()]
-    yield f"On {len(real)} real data sets"
-    yield f"{speed.span(real['seconds'])} seconds, or {speed.span(real['ratio'])} times as long"
-    yield f"{largest['seconds']:.1f} seconds against {largest['lasso_cv_seconds']:.1f}"
-    fits = speed.single_fits(stored("benchmark_real"))
-    yield f"{speed.span(fits['Huber', 'speed-up'])} times as fast as skglm"
     waits = stored("benchmark_waits").groupby("work")["seconds"].median()
     yield f"about {waits['Import and first fit ever, with compilation']:.0f} seconds"
 
 
 @pytest.mark.parametrize(
     "phrases",
-    [
-        reproduction,
-        self_tuned,
-        predictions,
-        populations,
-        unequal_spread,
-        uncertainty,
-        outliers,
-        timings,
-    ],
+    [reproduction, self_tuned, predictions, populations, uncertainty, outliers, timings],
 )
 def test_figures_are_current(phrases):
     text = " ".join(README.split())
