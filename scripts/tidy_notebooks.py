@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -37,6 +38,8 @@ def main() -> None:
         notebook = nbformat.read(path, 4)
         tidy(notebook)
         nbformat.write(notebook, path)
+    if not parser.parse_args().paths:  # A link concerns two pages, so this is for all or none.
+        runpy.run_path(str(ROOT / "scripts" / "link_pages.py"))["link_pages"](ROOT)
 
 
 if __name__ == "__main__":

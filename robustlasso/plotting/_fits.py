@@ -206,7 +206,7 @@ def plot_scale(
     if line.min() > 0:
         ax.set_yscale("log")
         ax.set_ylim(bottom=LOWEST_SHOWN * line.min())
-    ax.set(xlabel=verbatim(driver), ylabel="Size of the noise")
+    ax.set(xlabel=verbatim(driver), ylabel="Error scale")
     ax.legend(fontsize="small")
     return ax
 
@@ -301,7 +301,7 @@ def plot_frequencies(
         f"{selector.false_selection_bound_:.2g} expected to be false"
     )
     ax.axvline(selector.threshold_, color=BLACK, ls="--", lw=1, label=label)
-    ax.set(xlim=(0, 1), xlabel="share of halves that select the column")
+    ax.set(xlim=(0, 1), xlabel="share of subsamples that select the covariate")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax
 

@@ -56,6 +56,10 @@ def test_places_start_cells_of_their_name_and_citations_name_their_authors(root)
     assert not SCRIPT["link_pages"](root)
 
 
+def test_the_books_own_pages_are_in_that_form():
+    assert not SCRIPT["link_pages"](ROOT, write=False), "Run scripts/tidy_notebooks.py."
+
+
 def test_a_citation_of_nothing_is_refused(root):
     (root / "book/page.md").write_text("{cite:t}`four`")
     with pytest.raises(ValueError, match="no entry 'four'"):
