@@ -138,12 +138,12 @@ def by_criterion(sizes: IntArray, mean_residuals: FloatArray, n: float, p: int) 
 
 
 def _is_worth_trying(search: Search, settings: Settings, sizes: FloatArray) -> bool:
-    is_crowded = sizes.max() >= CROWDED * _effective_size(search.folds.whole)
-    # Least squares has 1 / (1 − p / n) times the least possible error: is there room to gain?
     whole, n = search.folds.whole, min(map(_effective_size, search.folds.parts))
-    is_crowded &= np.sum(whole.penalty_weights < np.inf) > (1 - DECISIVE) * n
+    is_crowded = sizes.max() >= CROWDED * _effective_size(whole)
+    # Least squares has about 1 / (1 − p / n) times the least possible error.
+    may_be_decisive = np.sum(whole.penalty_weights < np.inf) > (1 - DECISIVE) * n
     # A few observations decide an outer expectile's error, and false covariates can fit those few.
-    return settings.expectile == 0.5 and bool(is_crowded)
+    return settings.expectile == 0.5 and bool(is_crowded and may_be_decisive)
 
 
 def _settle_as_the_folds_did(search: Search, settings: Settings, surface: Surface) -> Tuning:

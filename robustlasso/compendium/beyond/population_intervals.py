@@ -1,6 +1,5 @@
 """Do the intervals cover on real responses? Least squares with HC3 is the yardstick."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,9 @@ from robustlasso._typing import FloatArray
 from robustlasso.compendium.beyond._summaries import CHECKED_REPETITIONS, with_ratios
 from robustlasso.compendium.beyond._warning_counts import fit_counting_warnings
 from robustlasso.compendium.beyond.intervals import COUNTED, LEVEL
-from robustlasso.compendium.beyond.populations import NAMES, SIZES, population
+from robustlasso.compendium.beyond.populations import NAMES, SIZES, Samples, population
 from robustlasso.inference import DebiasedRobustLasso
-from robustlasso.simulation import save_study, simulate
+from robustlasso.simulation import save_study
 
 __all__ = ["compare", "hc3", "regenerate", "worst_coverage"]
 
@@ -34,15 +33,8 @@ def hc3(X: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
     return coef[1:], np.sqrt(inverse**2 @ errors**2)[1:]
 
 
-@dataclass(frozen=True)
-class _Contest:
+class _Contest(Samples):
     """A column that is constant in a sample has no interval, and counts as missed."""
-
-    name: str
-    n: int
-
-    def sample(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        return population(self.name).sample(self.n, rng)
 
     def __call__(self, data: Any, rng: np.random.Generator) -> dict[tuple[str, str], float]:
         truth, ours = population(self.name).slopes, DebiasedRobustLasso(LEVEL)
@@ -72,9 +64,7 @@ def compare(
 
     ``width`` is the geometric mean over the columns.
     """
-    contest = _Contest(name, n)
-    options: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "chunk_size": 25}
-    return simulate({f"{name}, {n}": contest}, {"all": contest}, repetitions=repetitions, **options)
+    return _Contest(name, n).run(repetitions, seed=seed, n_jobs=n_jobs, chunk_size=25)
 
 
 def worst_coverage(study: pd.DataFrame) -> pd.DataFrame:

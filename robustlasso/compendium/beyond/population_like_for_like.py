@@ -3,20 +3,17 @@
 The samples are the first of those in `populations`.
 """
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from robustlasso._typing import FloatArray
 from robustlasso.compendium.beyond._summaries import CHECKED_REPETITIONS, with_contrasts
 from robustlasso.compendium.beyond._warning_counts import fit_counting_warnings
 from robustlasso.compendium.beyond.like_for_like import SQUARED
-from robustlasso.compendium.beyond.populations import NAMES, SEED, SIZES, population
+from robustlasso.compendium.beyond.populations import NAMES, SEED, SIZES, Samples, population
 from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV
-from robustlasso.simulation import save_study, simulate
+from robustlasso.simulation import save_study
 
 __all__ = ["CONTRASTS", "compare", "regenerate"]
 
@@ -30,14 +27,7 @@ CONTRASTS = {
 }
 
 
-@dataclass(frozen=True)
-class _Contest:
-    name: str
-    n: int
-
-    def sample(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        return population(self.name).sample(self.n, rng)
-
+class _Contest(Samples):
     def __call__(self, data: Any, rng: object) -> dict[tuple[str, str], float]:
         models: dict[str, Any] = {}
         for loss, options in (("squared", SQUARED), ("robust", {})):
@@ -54,9 +44,7 @@ def compare(
     name: str, n: int, repetitions: int, *, seed: int = SEED, n_jobs: int = -1
 ) -> pd.DataFrame:
     """Fit the variants to samples of size `n` from one population; return `simulate`'s results."""
-    contest = _Contest(name, n)
-    options: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "chunk_size": 10}
-    return simulate({f"{name}, {n}": contest}, {"all": contest}, repetitions=repetitions, **options)
+    return _Contest(name, n).run(repetitions, seed=seed, n_jobs=n_jobs, chunk_size=10)
 
 
 def regenerate(folder: Path, n_jobs: int = -1) -> None:

@@ -4,6 +4,7 @@ The responses are then real, and their mean need not be linear. The truth is the
 least-squares fit.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -22,7 +23,7 @@ from robustlasso.cv import AdaptiveRobustLassoCV, RobustElasticNetCV
 from robustlasso.datasets import load_dataset
 from robustlasso.simulation import save_study, simulate
 
-__all__ = ["NAMES", "SIZES", "Population", "compare", "population", "regenerate"]
+__all__ = ["NAMES", "SIZES", "Population", "Samples", "compare", "population", "regenerate"]
 
 NAMES = ("pension", "affairs", "cps1988", "randhie", "fair")
 SIZES, SEED, REPETITIONS, LEVEL = (200, 1000), 2028, 200, 0.9
@@ -71,13 +72,25 @@ def population(name: str) -> Population:
 
 
 @dataclass(frozen=True)
-class _Contest:
+class Samples(ABC):
+    """Samples of size `n` from one population, and the methods that a subclass fits to each."""
+
     name: str
     n: int
 
     def sample(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         return population(self.name).sample(self.n, rng)
 
+    @abstractmethod
+    def __call__(self, data: Any, rng: np.random.Generator) -> dict[tuple[str, str], float]:
+        """Return one sample's results, by method and quantity."""
+
+    def run(self, repetitions: int, **options: Any) -> pd.DataFrame:
+        scenarios = {f"{self.name}, {self.n}": self}
+        return simulate(scenarios, {"all": self}, repetitions=repetitions, **options)
+
+
+class _Contest(Samples):
     def __call__(self, data: Any, rng: np.random.Generator) -> dict[tuple[str, str], float]:
         whole, ours = population(self.name), AdaptiveRobustLassoCV()
         models = {
@@ -102,9 +115,7 @@ def compare(
     name: str, n: int, repetitions: int, *, seed: int = SEED, n_jobs: int = -1
 ) -> pd.DataFrame:
     """Fit every method to samples of size `n` from one population; return `simulate`'s results."""
-    contest = _Contest(name, n)
-    options: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "chunk_size": 10}
-    return simulate({f"{name}, {n}": contest}, {"all": contest}, repetitions=repetitions, **options)
+    return _Contest(name, n).run(repetitions, seed=seed, n_jobs=n_jobs, chunk_size=10)
 
 
 def regenerate(folder: Path, n_jobs: int = -1) -> None:
