@@ -10,13 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtri, ndtri
 
+from robustlasso._frames import dense_columns
 from robustlasso._robust_stats import log_count, mad
 from robustlasso._screening._cells import Cells
 from robustlasso._screening._columns import FAR, Profile
 from robustlasso._screening._gross_errors import foreseen
 from robustlasso._screening._repair import beyond_repair
 from robustlasso._screening._resistant_fit import CUTOFF, ResistantFit
-from robustlasso._typing import BoolArray, FloatArray, MatrixLike
+from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
 
 WINSORIZING = 2.0  # MADs, as in Khan, Van Aelst and Zamar (2007)
 HIGH_LEVERAGE = 0.025  # the customary tail of χ² (Rousseeuw and van Zomeren, 1990)
@@ -34,8 +35,8 @@ def contamination(
     the response cannot judge is replaced, unless its observation is far out in most covariates.
     """
     (n, p), (far, clipped) = X.shape, profile.clipped(X, used, FAR)
-    data = _Data(X, y, used, far, clipped, _remote_rows(clipped, used, profile))
-    fit = _best_fit(data, profile)
+    data = _Data(X, y, used, profile, far, clipped, _remote_rows(clipped, used, profile))
+    fit = _best_fit(data)
     bad, scale = data.bad_leverage_points(fit)
     (cells, group, _), slopes = profile.beyond_gaps(X, used), fit.slopes(p)
     effect = np.abs(slopes[cells.columns] * (cells.values - profile.median[cells.columns]))
@@ -56,6 +57,7 @@ class _Data:
     X: MatrixLike
     y: FloatArray
     used: BoolArray
+    profile: Profile
     far: Cells
     clipped: MatrixLike
     remote: BoolArray
@@ -68,7 +70,9 @@ class _Data:
         """Return them as a mask, and the error scale of the observations without leverage."""
         sizes, leverage = np.abs(fit.residuals(self.X, self.y)), fit.leverage(self.X)
         limit = chdtri(max(fit.columns.size, 1), HIGH_LEVERAGE)
-        distant = self.remote | (leverage * fit.trusted.sum() - 1 > limit)
+        # Long tails inflate the covariance behind the leverage, so the distance in MADs counts too.
+        squares = np.maximum(leverage * fit.trusted.sum() - 1, self._squared_distances(fit.columns))
+        distant = self.remote | (squares > limit)
         distant[self._far_in(fit).rows] = True
         near = self.used & ~distant if (self.used & ~distant).any() else self.used
         scale = np.quantile(sizes[near], SCALE_QUANTILE) / ndtri((1 + SCALE_QUANTILE) / 2)
@@ -93,13 +97,18 @@ class _Data:
         penalty = fit.columns.size * log_count(self.X.shape[1])
         return float(squares.size * np.log(squares.mean()) + penalty)
 
+    def _squared_distances(self, columns: IntArray) -> FloatArray:
+        mads, centred = self.profile.mad[columns], dense_columns(self.X, columns)
+        centred -= self.profile.median[columns]
+        return np.square(centred / np.where(mads > 0, mads, np.inf)).sum(axis=1)
+
     def _far_in(self, fit: ResistantFit) -> Cells:
         return self.far[np.isin(self.far.columns, fit.columns)]
 
 
-def _best_fit(data: _Data, profile: Profile) -> ResistantFit:
+def _best_fit(data: _Data) -> ResistantFit:
     """Start from X as given, winsorised and imputed, and from its innermost observations."""
-    X, central, far = data.X, data.central, data.far
+    X, central, far, profile = data.X, data.central, data.far, data.profile
     outer, winsorized = profile.clipped(X, data.used, WINSORIZING)
     z = (outer.values - profile.median[outer.columns]) / profile.mad[outer.columns]
 

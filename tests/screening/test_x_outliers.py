@@ -264,6 +264,13 @@ def test_a_real_second_mode_in_tall_data_is_kept(follows_the_line):
     assert not screened(X, y).acted
 
 
+@pytest.mark.parametrize("design", ["lognormal, tall", "t₃, tall"])
+def test_a_long_tail_does_not_mask_rows_off_the_plane(design):
+    data = COVARIATES[design].sample(rng := np.random.default_rng(0))
+    X, y = FAULTS["10% of rows off the plane"].apply(data, rng)
+    assert np.isin(np.flatnonzero(y != data.y), screened(X, y, "resist").left_out).mean() > 0.99
+
+
 def test_an_unknown_mode_is_refused():
     with pytest.raises(ValueError, match="x_outliers must be one of 'auto', 'resist', 'keep'"):
         make_pipeline(RobustLassoCV(x_outliers="drop")).fit(*planted()[:2])
