@@ -161,11 +161,9 @@ class _Tail:
         at, rank = np.nonzero(np.arange(counts.max()) < counts[:, None])
         rows = wide[at]
         close = between(rows, rank, rank + 1)
-        many = (rank >= LEAST_VALUES) & (2 * rank < self.outward.shape[1])
-        broad = between(rows[many], rank[many], 2 * rank[many])
-        # Half of a broad step may lie in the bulk, so the MAD of all the values must hold here.
-        broad = broad._replace(inner=np.maximum(broad.inner, NORMAL_REACH * mad[broad.rows]))
-        broad = broad.where(broad.outer > 2 * GAP * broad.inner).steepest().without(close)
+        # Fewer wrong values leave a gap between neighbours, and their ratio would be noisy.
+        many = (2 * rank >= MOST_VALUES) & (2.5 * rank < self.size[rows] - LEAST_VALUES)
+        broad = self._broad(between(rows[many], rank[many], 2 * rank[many]), mad).without(close)
         for steps, natural in [(close, 1), (broad, 2)]:
             middle = np.sqrt(steps.outer) * np.sqrt(steps.inner)
             excess = np.log(steps.outer / steps.inner / natural)
@@ -173,6 +171,19 @@ class _Tail:
             yield from zip(steps.rows, middle, surprise, strict=True)
         # The values within a broad gap are doubtful too, and must not mislead the fit that judges.
         yield from zip(broad.rows, broad.inner, np.zeros(broad.rows.size), strict=True)
+
+    def _broad(self, steps: "_Steps", mad: FloatArray) -> "_Steps":
+        """Return each row's steepest step from rank k to 2k that lies between two modes."""
+        # Half of such a step may lie in the bulk, so the MAD of all the values must hold here.
+        least = NORMAL_REACH * mad[steps.rows]
+        steps = steps._replace(inner=np.maximum(steps.inner, least))
+        next_in = self.side * self.outward[steps.rows, steps.skipped + steps.rank // 2]
+        # The next k / 2 values must lie twice as densely, on a log scale. Powers of values near
+        # zero, as in a spline basis, fall steeply too, but only ever thin out.
+        width = np.log(steps.outer / steps.inner)
+        is_dip = 4 * np.log(steps.inner / np.maximum(next_in, least)) < width
+        # The steepest of many steps is taken, so it must be wider than a gap between neighbours.
+        return steps.where(is_dip & (width > np.log(2 * GAP**2))).steepest()
 
 
 class _Steps(NamedTuple):

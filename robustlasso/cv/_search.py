@@ -167,7 +167,10 @@ class Search:
         its shape alone ends it only if there are too many covariates to look at its far end.
         """
         (n, p, full), size = self._sizes, curve.sizes[-1]
-        if size >= SATURATION * n and self.penalty.l1_ratio == 1:  # a ridge would go on shrinking
+        # An error that still falls gets one more penalty, to show that this is its minimum.
+        is_falling = 0 < curve.best == len(curve.errors) - 1
+        is_saturated = curve.sizes[-1 - is_falling] >= SATURATION * n
+        if is_saturated and self.penalty.l1_ratio == 1:  # a ridge would go on shrinking
             return True
         if len(curve.errors) <= patience:
             return False

@@ -18,8 +18,9 @@ from robustlasso.solver._working_set import Columns, Path, solve_path
 FAST_GROWTH, SLOW_GROWTH, MODEST = 6, 1.5, 1 / 3
 FIRST_ENTRIES, FIRST_SLOTS = 30_000, 48  # so that a small fit need not come back for more
 SPARE_SLOTS = 150  # at most, in a Gram matrix, whose memory grows as the square
-# Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it.
-LONG_WORK = 4_000_000
+# Entries of X times penalties. A smaller path ends too soon for anyone to interrupt it. A single
+# fit starts far from its solution, and counts as several penalties.
+LONG_WORK, COLD_START = 4_000_000, 4
 _NO_GRAM = make_gram(np.empty((0, 0)), np.empty((0, 0)), np.empty(0, np.int64), 0)
 _NO_VALUES, _NO_ROWS = np.empty(0), np.empty(0, np.int32)
 
@@ -86,7 +87,7 @@ class Workspace:
                 self._make_room()
 
         state["n_solved"] = 0
-        if self.design.n_rows * self.design.shift.size * count < LONG_WORK:
+        if self.design.n_rows * self.design.shift.size * max(count, COLD_START) < LONG_WORK:
             return work()
 
         def report() -> None:

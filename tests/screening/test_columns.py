@@ -61,3 +61,10 @@ def test_a_second_mode_leaves_a_broad_gap_where_neighbours_leave_none():
     assert (ordered[1:] / ordered[:-1]).max() < 2
     edge = profile(values[:, None]).gaps[0].edge
     assert np.mean(values[:1000] > edge) > 0.9 and np.mean(values[1000:] > edge) < 0.005
+
+
+def test_the_last_function_of_a_spline_basis_seldom_has_a_broad_gap():
+    for n in (240, 2000):
+        values = np.random.default_rng(0).normal(size=(n, 200))
+        gaps = profile(np.maximum(values - np.median(values, axis=0), 0) ** 3).gaps
+        assert sum(gap.surprise == 0 for gap in gaps) < 0.05 * 200  # its inner edge

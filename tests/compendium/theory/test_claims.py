@@ -48,7 +48,9 @@ def test_each_chapter_states_its_results_and_answers_for_its_claims(name):
     text = source(f"notebooks/{name}.ipynb")
     for result in (result for result, home in CHAPTERS.items() if home == name):
         anchor = f'<a id="{result.lower().replace(" ", "-")}"></a>'
-        assert re.search(rf"{anchor}.*\n\n> \*\*", text), f"{result} needs a box at its anchor."
+        assert re.search(rf"{anchor}(\s*<a id=.*)*\n\n> \*\*", text), (
+            f"{result} needs a box at its anchor."
+        )
     assert all(f'"{claim.key}"' in text for claim in CLAIMS if claim.chapter == name)
     assert f'Evidence("{name}")' in text
     assert "evidence.close()" in text
