@@ -142,7 +142,7 @@ def test_links_reach_their_sections_and_citations_give_author_and_year(lab, tab,
     tab.goto(f"{lab['url']}lab/tree/notebooks/start.ipynb?token={lab['token']}")
     tab.get_by_role("link", name="Clusters").click(**WAIT)
     expect(tab.locator("h2", has_text="Clustered data")).to_be_in_viewport(**WAIT)
-    tab.get_by_role("link", name="one cell").click()
+    tab.get_by_role("link", name="your file").click()
     expect(tab.locator("h2", has_text="Read your file")).to_be_in_viewport()
 
     tab.get_by_role("tab", name="start.ipynb").click()
