@@ -53,9 +53,8 @@ def gross_errors(
     confirmed = ((without > large) & (fits | (CLEARLY * with_it < without)))[own.rows]
     slopes = fit.slopes(X.shape[1])
     effect = np.abs(slopes[own.columns] * (own.values - profile.median[own.columns]))
-    usual_effect = max(
-        large, mad(response, sample[rows].astype(float))
-    )  # an overfit makes `large` small
+    # An overfit makes `large` small.
+    usual_effect = max(large, mad(response, sample[rows].astype(float)))
     # Were the residuals' tail a Pareto one, this would be the log of the odds against the misfit.
     is_absurd = surprise + RESIDUAL_TAIL * np.log(np.maximum(effect / usual_effect, 1.0)) >= ABSURD
 

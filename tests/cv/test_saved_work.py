@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLassoCV
+from robustlasso.cv import _concave
 from robustlasso.datasets import RegressionDesign
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
@@ -55,3 +56,21 @@ def test_a_curve_ends_as_soon_as_it_has_clearly_risen():
     data = RegressionDesign(200, np.pad([2.0, -2.0], (0, 398)), "t").sample(0)
     errors = RobustLassoCV(robustness=1.0).fit(data.X, data.y).cv_results_["mean_error"]
     assert errors.size - 1 - errors.argmin() == 3
+
+
+@pytest.mark.parametrize("errors", ["t", "skew_t"])
+def test_the_mcp_pilot_would_not_have_won_where_it_is_skipped(errors, monkeypatch):
+    design = RegressionDesign(150, np.pad(np.resize([9.0, -9.0], 55), (0, 23)), errors)
+    data, choose, verdicts = design.sample(0), _concave.choose_on_all_rows, []
+
+    def recorded(*arguments):
+        verdicts.append(choose(*arguments))
+        return verdicts[-1]
+
+    monkeypatch.setattr(_concave, "choose_on_all_rows", recorded)
+    quick = RobustLassoCV(penalty="mcp").fit(data.X, data.y)
+    assert not verdicts
+    monkeypatch.setattr(_concave, "_is_worth_trying", lambda *_: True)
+    slow = RobustLassoCV(penalty="mcp").fit(data.X, data.y)
+    assert verdicts == [None]
+    assert_allclose(quick.coef_, slow.coef_, atol=1e-6)
