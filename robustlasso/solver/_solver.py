@@ -48,7 +48,7 @@ class Solver:
         """Change the loss, or the weights of the rows, which sum to 1 and keep their zeros."""
         work, problem = self.workspace, self.problem
         is_known = problem.design.correlations.size > 0 and weight is problem.weight
-        code, robustness, expectile = loss._terms
+        self.loss, (code, robustness, expectile) = loss, loss._terms
         rows = work.rows = work.rows._replace(loss=code, robustness=robustness, expectile=expectile)
         rows.weight[: work.design.n_rows] = weight[problem.training.rows]
         work.state["measured"] = work.state["uses_dual"] = False
@@ -134,11 +134,18 @@ class Solver:
         """Fit the unpenalised columns; return the least penalty that gives that fit, and it."""
         problem, weights = self.problem, self.penalty_weights
         penalized = (weights > 0) & ~problem.constant
-        self.set_penalty(np.where(penalized, np.inf, 0.0))
-        fit = self.solve(np.zeros(1), tol=NULL_TOLERANCE, max_iter=NULL_MAX_ITER)
-        self.set_penalty(weights)
-        self.solve(np.zeros(1), tol=1.0, max_iter=0)  # measures every column
-        columns = self.workspace.columns
+        rows, columns = self.workspace.rows, self.workspace.columns
+        if weights.all():  # only the intercept is free, and it needs no solver
+            columns.coef[:] = 0.0
+            columns.coef[-1] = problem.fit_intercept and self.loss._location(
+                rows.response, rows.weight
+            )
+        else:
+            self.set_penalty(np.where(penalized, np.inf, 0.0))
+            self.solve(np.zeros(1), tol=NULL_TOLERANCE, max_iter=NULL_MAX_ITER)
+            self.set_penalty(weights)
+        self.workspace.state["measured"] = False
+        fit = self.solve(np.zeros(1), tol=1.0, max_iter=0)  # measures every column
         gradient = columns.correlation[:-1] * (problem.scale / problem.penalty_scale)
         gradient = gradient if problem.positive else np.abs(gradient)
         ratios = gradient[penalized] / weights[penalized] / (columns.l1_ratio or RIDGE_START)
