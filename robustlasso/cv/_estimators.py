@@ -28,7 +28,8 @@ from robustlasso.cv._folds import (
 )
 from robustlasso.cv._one_step import InexactStep
 from robustlasso.cv._outliers import ISOLATED_SHARE
-from robustlasso.cv._search import FARTHEST, STILL_FALLING
+from robustlasso.cv._search import FARTHEST
+from robustlasso.cv._stopping import STILL_FALLING
 from robustlasso.cv._tuning import RULES, Settings, Tuning, tune_lasso
 from robustlasso.exceptions import GridEdgeWarning, WildResponseWarning
 from robustlasso.solver._penalty import LASSO, Penalty
@@ -266,12 +267,13 @@ class RobustLassoCV(TunedRegressor):
 
     Notes
     -----
-    With the default grids, dense X, and at least 250 training observations and 5 for each
-    covariate, each fold is fitted exactly once. Its candidates are a Newton step from that fit,
-    which is exact for the squared loss, and those too far from it for one step are left out of
-    ``cv_results_``. The final fit is always exact, and is compared with its one-step version. If
-    they differ, or if one step cannot reach the end of the path, the search is repeated exactly.
-    Give `lams` or `robustness` to solve for every candidate, as a concave penalty always does.
+    With the default grids, dense X, and at least 500 training observations and 6 for each
+    covariate, each fold is fitted exactly once, and its candidates are a Newton step from that fit.
+    The folds take this short cut one by one, from half that size on. The step is exact for the
+    squared loss, and candidates too far away for one step are left out of ``cv_results_``. The
+    final fit is always exact, and is compared with its one-step version. If they differ, or if one
+    step cannot reach the end of the path, the search is made exactly. Give `lams` or `robustness`
+    to solve for every candidate, as a concave penalty always does.
 
     A concave fit to all observations may end at a worse stationary point than the folds' fits did.
     If its error on their held-out observations is over twice theirs, the rule chooses again without

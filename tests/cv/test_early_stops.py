@@ -9,7 +9,7 @@ from scipy import stats
 from robustlasso import AdaptiveRobustLassoCV, RobustLassoCV
 from robustlasso.cv import _calibrate
 from robustlasso.cv._curve import Curve
-from robustlasso.cv._search import Search
+from robustlasso.cv._stopping import StoppingRule
 from robustlasso.datasets import RegressionDesign
 
 
@@ -32,7 +32,7 @@ DESIGNS = {
 def test_the_whole_grid_has_more_candidates_but_none_much_better(kind, name, monkeypatch):
     samples = [DESIGNS[name].sample(seed) for seed in range(3)]
     quick = [kind().fit(data.X, data.y) for data in samples]
-    monkeypatch.setattr(Search, "_is_exhausted", lambda _, curve, patience, beyond: beyond)
+    monkeypatch.setattr(StoppingRule, "ends", lambda _, curve, patience, beyond: beyond)
     for early, data in zip(quick, samples, strict=True):
         whole = kind().fit(data.X, data.y)
         assert early.cv_results_["lam"].size < whole.cv_results_["lam"].size
