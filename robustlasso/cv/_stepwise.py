@@ -101,13 +101,15 @@ class _QuadraticModel:
     def refit(self) -> None:
         """Make the model anew, about the robust fit of the support."""
         problem, fit = self.problem, self.fitter.candidates(self.fitter.unpenalized(self.support))
-        _, scores, curvatures = self.loss._halves(problem.residuals(fit.coefs, fit.intercepts)[0])
+        residuals = problem.residuals(fit.coefs, fit.intercepts)[0]
+        _, scores, curvatures = self.loss._halves(residuals)
         scores -= problem.fit_intercept * (problem.weight @ scores)
         pseudo = scores / max(problem.weight @ curvatures, LEAST_CURVATURE)
         self.coef: FloatArray = fit.coefs[0] * problem.scale
         self.gradient = (problem.weight * pseudo) @ problem.X * problem.design.inverse_scale
         self.squares = problem.weight * pseudo**2
-        self.least = _EXACT * (self.coef @ self.coef) + np.finfo(np.float64).tiny
+        explained = problem.y - residuals - fit.intercepts[0] - fit.coefs[0] @ problem.design.shift
+        self.least = _EXACT * (problem.weight @ explained**2) + np.finfo(np.float64).tiny
         self.mean_square = float(self.squares.sum())
         self._known_inflation: dict[int, float] = {}
         self._minimize()
