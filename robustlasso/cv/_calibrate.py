@@ -1,5 +1,6 @@
 """The first stage: make the folds, leave out absurd responses, and measure the errors' size."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from robustlasso._screening import Screening
 from robustlasso._typing import FloatArray, IntArray
 from robustlasso.cv._correlations import with_correlations
 from robustlasso.cv._folds import Folds, Split
-from robustlasso.cv._one_step import is_tall, with_initial_fits
+from robustlasso.cv._one_step import InexactStep, phased_in, tallness, with_initial_fits
 from robustlasso.cv._outliers import (
     Extent,
     RoughFit,
@@ -55,8 +56,10 @@ def calibrate(
 
     def rough_fit(folds: Folds, unit: float) -> RoughFit:
         folds = with_correlations(folds)
-        steps = one_step and _allows_one_step(problem, settings) and all(map(is_tall, folds.parts))
-        return (_initial_fit if steps else _searched_fit)(folds, settings.loss, accuracy, unit)
+        if one_step and _allows_one_step(problem, settings) and tallness(folds) >= 1:
+            with suppress(InexactStep):
+                return _initial_fit(folds, settings.loss, accuracy, unit)
+        return _searched_fit(folds, settings.loss, accuracy, unit)
 
     y = without_rounding_noise(problem.y, problem.row_weight)
     problem = problem if y is problem.y else problem.with_response(y)
@@ -100,4 +103,4 @@ def _initial_fit(folds: Folds, loss: str, accuracy: Accuracy, unit: float) -> Ro
     """Take the fits that one-step candidates will start from."""
     folds = with_initial_fits(folds, loss, accuracy, unit)
     whole, *parts = (fold.initial.residuals for fold in (folds.whole, *folds.parts) if fold.initial)
-    return RoughFit(folds, folds.held_out(parts), lambda: whole)
+    return RoughFit(phased_in(folds), folds.held_out(parts), lambda: whole)

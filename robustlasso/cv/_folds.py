@@ -138,6 +138,10 @@ class Folds:
         size = float(counts @ (np.bincount(held_out, minlength=weight.size) > 0))
         return cls(parts, whole, counts[held_out], size, columns.size, n_jobs)
 
+    @property
+    def one_step_share(self) -> float:
+        return sum(fold.initial is not None for fold in self.parts) / len(self.parts)
+
     @cached_property
     def _test_weight(self) -> FloatArray:
         return self.test_counts / self.test_counts.sum()

@@ -41,7 +41,7 @@ def refit(
     held_out, unit = folds.pooled(estimate.fold_fits), search.target.scales.mad
     search, losses = _prepared(search, settings, folds.whole.narrowed(free), held_out, unit)
     # With many observations to a covariate, the loss hardly changes the residuals.
-    if folds.whole.initial is None and len(losses) > 1:
+    if folds.one_step_share < 1 and len(losses) > 1:
         held_out = np.hstack(folds.map(_held_out, repeat(search), repeat(losses)))
     robustness = _best_loss(search, losses, held_out).robustness
     fit = final_fit(search, settings, 0.0, robustness)

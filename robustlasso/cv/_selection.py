@@ -17,6 +17,7 @@ from robustlasso._validation import check_penalty_weights
 from robustlasso.adaptive import adaptive_weights, fit_pilot
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Fold, groups_for
+from robustlasso.cv._one_step import tallness
 from robustlasso.cv._search import LamGrid, Search
 from robustlasso.cv._stepwise import best_subset, confirmed
 from robustlasso.cv._tuning import (
@@ -25,6 +26,7 @@ from robustlasso.cv._tuning import (
     chance_gain,
     final_fit,
     paired_margin,
+    robustness_grid,
     tune,
     tune_lasso,
 )
@@ -33,6 +35,7 @@ from robustlasso.solver._solver import Fits
 
 # The weights are inverse coefficients, so useful penalties span the square of a Lasso's range.
 ADAPTIVE_GRID = LamGrid(0.6, 40)
+TALLNESS_PER_ROBUSTNESS = 1.1  # not 1, so that no two savings begin at the same shape
 STABLE_SHARE = 0.75  # a selection is stable if this share of the folds repeat it: four of five
 CLEAR_CUT = 4.0  # times its price, that each covariate is worth: twice the critical value of z
 # In standard errors of the difference from the pilot's held-out error: by how much a clear-cut list
@@ -142,8 +145,7 @@ def select(search: Search, settings: Settings, pilot: Pilot) -> Selection:
     folds = search.folds.reweighted(search.folds.map(weights_from, pilot.fold_fits), weights)
     adaptive = replace(search, folds=folds, path=RefittedPath if refit else LassoPath)
     if refit and whole.initial is not None and isinstance(pilot.source, Tuning):
-        # With so much data the robustness hardly changes the selection, and a refit picks its own.
-        settings = replace(settings, robustness=np.array([pilot.source.robustness]))
+        settings = replace(settings, robustness=_worth_trying(search, settings, pilot.source))
     # A refit needs only the support of this fit; but if that is empty, the fit is the result.
     # A pilot from another library has no certificate of its own, and borrows this fit's.
     is_rough = refit and not np.isnan(pilot.fit.kkt_violations[0])
@@ -203,6 +205,19 @@ def fall_back(
     if np.isnan(fit.kkt_violations[0]):  # another library's pilot
         fit = replace(chosen.fit, coefs=fit.coefs, intercepts=fit.intercepts)
     return Estimate("lasso", fit, pilot.fold_fits)
+
+
+def _worth_trying(search: Search, settings: Settings, pilot: Tuning) -> FloatArray:
+    """Return fewer robustnesses as the data grow taller, those nearest to the pilot's.
+
+    With much data the robustness hardly changes the selection, and a refit picks its own.
+    """
+    grid = robustness_grid(search, settings)
+    count = grid.size - int(tallness(search.folds) / TALLNESS_PER_ROBUSTNESS)
+    if count <= 1:
+        return np.array([pilot.robustness])
+    distances = np.abs(np.log(grid / pilot.robustness))
+    return np.sort(grid[np.argsort(distances, kind="stable")[:count]])
 
 
 def _with_weights(estimator: BaseEstimator, whole: Fold) -> tuple[BaseEstimator, bool]:

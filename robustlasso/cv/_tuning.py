@@ -158,7 +158,7 @@ def exact_fits(
     )
     if stepped is not None:
         weights = np.ones(lams.size) if weights is None else weights
-        check_step(whole, weights @ stepped.coefs, weights @ path.coefs, search.target)
+        check_step(search.folds, search.target, stepped.coefs, path, weights)
     return path
 
 

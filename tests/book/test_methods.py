@@ -68,8 +68,10 @@ PHRASES = {
     "OBSERVATIONS_PER_PARAMETER": "least {0} observations for each parameter",
     "MOST_ROWS": "at most {0} observations",
     "MOST_ROWS_IN_A_FOLD": "or {0} in a fold",
-    "FEWEST_OBSERVATIONS": "at least {0} observations and",
-    "OBSERVATIONS_PER_COVARIATE": "and {0} for each covariate",
+    "FEWEST_OBSERVATIONS": r"\max({0}, ",
+    "OBSERVATIONS_PER_COVARIATE": ", {0} p)$",
+    "TALLNESS_PER_ROBUSTNESS": r"\lfloor t / {0:g} \rfloor",
+    "FLATTEST": "but at least {0:g} of that",
     "STEP_ERROR": "more than {0:g} times its sampling",
 }
 

@@ -8,13 +8,15 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
 
 from robustlasso import AdaptiveRobustLasso, AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
+from robustlasso.cv import _one_step
 from robustlasso.cv._correlations import with_correlations
 from robustlasso.cv._fitters import LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._one_step import with_initial_fits
+from robustlasso.cv._one_step import phased_in, with_initial_fits
 from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search
 from robustlasso.datasets import RegressionDesign
+from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
 from robustlasso.solver._solver import Accuracy
 
@@ -122,3 +124,41 @@ def test_rare_columns_do_not_lure_the_penalty_down(real_data):
     exact = RobustLassoCV(lams=[fit.lam_], robustness=fit.robustness_).fit(X, y)
     claimed = fit.cv_results_["mean_error"][fit.best_index_]
     assert exact.cv_results_["mean_error"][0] == pytest.approx(claimed, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "stepping"),
+    [(315, 5, 0), (375, 5, 1), (500, 5, 3), (620, 5, 4), (625, 5, 5), (1500, 5, 5), (600, 100, 3)],
+)
+def test_the_folds_take_the_short_cut_one_by_one(n, p, stepping):
+    data = RegressionDesign(n, np.ones(p), "t").sample(0)
+    folds = folds_of(data.X, data.y, KFold(5))
+    mixed = phased_in(stepped := with_one_step(folds, "pseudo_huber"))
+    own, exact, one_step = (held_out(f, "pseudo_huber", 0.05, 1.0) for f in (mixed, folds, stepped))
+    first = n - stepping * n // 5
+    assert_allclose(own, np.r_[exact[:first], one_step[first:]], atol=1e-6)
+    assert not np.allclose(exact, one_step, atol=1e-3)
+
+
+@pytest.mark.parametrize(("n", "count"), [(330, 3), (360, 2), (660, 2), (700, 1)])
+def test_the_adaptive_stage_gives_up_one_robustness_at_a_time(n, count):
+    fit = AdaptiveRobustLassoCV().fit(X[:n], y[:n])
+    tried = np.unique(fit.cv_results_["robustness"])
+    assert tried.size == count
+    assert fit.pilot_.robustness_ in tried
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_the_quadratic_has_the_losss_own_curvature_along_the_initial_fit(fit_intercept):
+    data = RegressionDesign(N, [2, -2, 2, 0, 0], "t", scale="quadratic").sample(0)
+    folds = folds_of(data.X, data.y, KFold(5), fit_intercept=fit_intercept)
+    whole, loss = with_one_step(folds, "pseudo_huber").whole, Loss("pseudo_huber", 2.0)
+    quadratic, curvature = _one_step._quadratic(whole.problem, whole.initial, loss)
+    modelled = curvature * np.mean((quadratic.X @ (whole.initial.coef * whole.problem.scale)) ** 2)
+    weight, fitted = (
+        loss.second_derivative(whole.initial.residuals) / 2,
+        data.X @ whole.initial.coef,
+    )
+    centred = fitted - fit_intercept * np.average(fitted, weights=weight)
+    assert modelled == pytest.approx(np.mean(weight * centred**2), rel=1e-6)
+    assert modelled < 0.7 * weight.mean() * fitted.var()  # which equal curvatures would give

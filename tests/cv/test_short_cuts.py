@@ -11,6 +11,7 @@ from sklearn.linear_model import LinearRegression
 
 from robustlasso import AdaptiveRobustLassoCV, RobustElasticNetCV, RobustLassoCV
 from robustlasso.cv import _one_step
+from robustlasso.datasets import RegressionDesign
 
 each_estimator = pytest.mark.parametrize(
     "kind", [RobustLassoCV, AdaptiveRobustLassoCV, RobustElasticNetCV]
@@ -21,8 +22,9 @@ ERRORS = {
     "skewed": lambda rng, n: (rng.lognormal(size=n) - np.exp(0.5)) / 2.16,
     "point mass": lambda rng, n: ((rng.random(n) < 0.1) * rng.exponential(10, n) - 1) / 4.36,
 }
-# One-step fits begin at 250 training observations, and at 5 for each covariate.
-SHAPES = [(312, 10), (313, 10), (374, 60), (375, 60), (1000, 20)]
+# Either side of the first initial fit, and of the first and the last fold to take one step.
+SWITCHES = [(313, 10), (375, 10), (625, 10), (375, 100), (450, 100), (750, 100)]
+SHAPES = [(312, 10), (313, 10), (374, 60), (375, 60), (500, 60), (700, 60), (1000, 20)]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ cases = st.builds(
 @example(case=Case((313, 10), 0.05, 1.5, "normal"))
 @example(case=Case((1000, 20), 1.0, 1.5, "point mass"))
 @example(case=Case((1000, 20), 1.0, 1e6, "normal"))
+@example(case=Case((1000, 20), 0.3, 1e6, "normal"))
+@example(case=Case((312, 10), 0.005, 1e6, "normal"))
 def test_dense_and_sparse_fit_equally_well_and_about_as_well_as_least_squares(kind, case):
     X, *rest = case.draw()
     dense, exact = (excess(kind(), layout(X), *rest) for layout in (np.array, sparse.csc_array))
@@ -72,12 +76,12 @@ def test_dense_and_sparse_fit_equally_well_and_about_as_well_as_least_squares(ki
 
 
 @each_estimator
-@pytest.mark.parametrize("shapes", [SHAPES[:2], SHAPES[2:4]])
+@pytest.mark.parametrize("shape", SWITCHES)
 @pytest.mark.parametrize("errors", ERRORS)
-def test_one_more_observation_across_a_switch_changes_little(kind, shapes, errors):
-    (few, p), (many, _) = shapes
-    X, y, *new = Case((many, p), 0.05, 1.5, errors).draw()
-    before, after = (excess(kind(), X[:n], y[:n], *new) for n in (few, many))
+def test_one_more_observation_across_a_switch_changes_little(kind, shape, errors):
+    many, p = shape
+    X, y, *new = Case(shape, 0.05, 1.5, errors).draw()
+    before, after = (excess(kind(), X[:n], y[:n], *new) for n in (many - 1, many))
     assert abs(before - after) < (p + 1) / many
 
 
@@ -111,7 +115,7 @@ def test_a_step_that_fails_its_check_gives_the_exact_search(kind, monkeypatch):
 
 @each_estimator
 @pytest.mark.parametrize("loss", ["squared", "pseudo_huber"])
-@pytest.mark.parametrize("n", [200, 600])
+@pytest.mark.parametrize("n", [200, 450, 700])
 def test_full_sets_of_dummies_are_fitted_as_well_as_without_any_short_cut(kind, loss, n):
     rng = np.random.default_rng(0)
     levels = rng.choice(6, size=(n + 2000, 8), p=0.5 ** np.r_[1:6, 5])
@@ -123,3 +127,14 @@ def test_full_sets_of_dummies_are_fitted_as_well_as_without_any_short_cut(kind, 
         excess(kind(loss=loss), layout(X[:n]), *rest) for layout in (np.array, sparse.csc_array)
     )
     assert dense < exact + 0.25 * X.shape[1] / n
+
+
+def test_one_step_keeps_a_sharp_losss_gain_when_the_scale_grows_with_the_mean():
+    design, logs = RegressionDesign(2000, [2, -2] * 4 + [0] * 22, "t", scale="quadratic"), []
+    for data in map(design.sample, range(20)):
+        fits = (
+            RobustLassoCV().fit(layout(data.X), data.y) for layout in (np.array, sparse.csc_array)
+        )
+        logs.append(np.log([np.sum((fit.coef_ - data.coef) ** 2) for fit in fits]))
+    stepped, exact = np.exp(np.mean(logs, axis=0))
+    assert stepped < 1.2 * exact
