@@ -17,6 +17,7 @@ from robustlasso.simulation import save_study
 PARTS = {
     "r_peers": r_peers.measure,
     "shapes": r_peers.measure_shapes,
+    "switches": r_peers.measure_switches,
     "tuning": tuning.measure,
     "real": speed.measure_real,
     "speed": speed.measure_simulated,

@@ -27,7 +27,7 @@ tune <- switch(method,
 set.seed(0)
 for (warm_up in 1:2) tune(matrix(rnorm(500), 50), rnorm(50)) # loads and compiles the R code
 seconds <- c()
-while (length(seconds) < 7 && sum(seconds) < 3) {
+while (length(seconds) < 5 && sum(seconds) < 1) {
   set.seed(0)
   time <- system.time(fit <- tune(x, y))
   seconds <- c(seconds, time[["user.self"]] + time[["sys.self"]])

@@ -23,12 +23,15 @@ from robustlasso.datasets import RegressionDesign
 SHAPES = [(200, 2000), (200, 400), (400, 400), (600, 300), (800, 200), (1500, 150), (3000, 30)]
 SHAPES += [(20_000, 20)]
 LARGE = [(1000, 5000), (10_000, 100), (100_000, 100)]
-# With 100 covariates, the one-step short cut begins at 625 observations.
-ROWS = [first * 10**k for k in range(4) for first in (40, 62, 63, 100, 200)][:-1]
+ROWS = [first * 10**k for k in range(4) for first in (40, 63, 100, 200)][:-1]
+# For each p, the range of n that holds every change of strategy. No two changes share a step.
+SWITCHES, STEP, SAMPLES = {20: (280, 800), 100: (220, 950), 250: (560, 2300)}, 1.08, 4
 COLUMNS = ("Gaussian", "binary", "correlated")
 PEERS = {"cv.glmnet": "glmnet", "cv.glmnet, four mixes": "glmnet", "cv.hqreg": "hqreg"}
 OURS = (RobustLassoCV, AdaptiveRobustLassoCV, RobustElasticNetCV)
 NEW_ROWS, LONGEST = 1000, 900
+# A burst of other load can outlast all the calls of a small task, so its rounds lie minutes apart.
+ROUNDS = 3
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -99,11 +102,11 @@ def time_peer(method: str, task: Task) -> tuple[float, float]:
     return seconds, error
 
 
-def time_ours(kind: Any, task: Task) -> tuple[float, float]:
+def time_ours(kind: Any, task: Task, calls: int = 5) -> tuple[float, float]:
     """Return the same, measured as the R script does."""
     seconds: list[float] = []
     with warnings.catch_warnings(record=True, action="always"):  # advice does not bear on the time
-        while len(seconds) < 7 and sum(seconds) < 3:
+        while len(seconds) < calls and sum(seconds) < 1:
             start = time.process_time()
             model = kind().fit(task.X[: task.n], task.y[: task.n])
             seconds.append(time.process_time() - start)
@@ -112,19 +115,43 @@ def time_ours(kind: Any, task: Task) -> tuple[float, float]:
 
 
 def measure_shapes() -> pd.DataFrame:
-    """Return our times as the observations grow, across the shapes where the strategy changes."""
+    """Return our times as the observations grow."""
     rows = []
-    for n, many in product(ROWS, (False, True)):
+    for turn, n, many in product(range(ROUNDS), ROWS, (False, True)):
         task = simulated_task(n, 100, "Gaussian", many)
-        rows += [(task.data, n, 100, kind.__name__, time_ours(kind, task)[0]) for kind in OURS]
-    return pd.DataFrame(rows, columns=["data", "n", "p", "method", "seconds"])
+        for kind in OURS:
+            rows.append((turn, task.data, n, 100, kind.__name__, time_ours(kind, task, 3)[0]))
+    return pd.DataFrame(rows, columns=["round", "data", "n", "p", "method", "seconds"])
+
+
+def measure_switches() -> pd.DataFrame:
+    """Return our times in small steps of n, across the shapes where the strategy changes."""
+    rows = []
+    for sample, (p, (least, most)), many in product(
+        range(SAMPLES), SWITCHES.items(), (False, True)
+    ):
+        task = simulated_task(most + sample, p, "Gaussian", many)
+        sizes = least * STEP ** np.arange(np.log(most / least) / np.log(STEP))
+        for kind in OURS:
+            time_ours(kind, task._replace(n=least), calls=1)
+            for n in sizes.round().astype(int):
+                seconds, _ = time_ours(kind, task._replace(n=n), calls=1)
+                rows.append((task.data, n, p, kind.__name__, sample, seconds))
+    return pd.DataFrame(rows, columns=["data", "n", "p", "method", "sample", "seconds"])
 
 
 def measure() -> pd.DataFrame:
-    """Return a row for each task and method, or none if glmnet is missing."""
+    """Return a row for each round, task and method, or none if glmnet is missing."""
     rows, versions = [], peer_versions()
-    for task in tasks() if "glmnet" in versions else ():
-        key = {"data": task.data, "real": task.real, "n": task.n, "p": task.X.shape[1]}
+    rounds = range(ROUNDS if "glmnet" in versions else 0)
+    for turn, task in ((turn, task) for turn in rounds for task in tasks()):
+        key = {
+            "round": turn,
+            "data": task.data,
+            "real": task.real,
+            "n": task.n,
+            "p": task.X.shape[1],
+        }
         results = {(kind.__name__, ""): time_ours(kind, task) for kind in OURS}
         for method, package in PEERS.items():
             if package in versions:

@@ -11,6 +11,7 @@ __all__ = [
     "against_glmnet",
     "against_targets",
     "comparison",
+    "largest_steps",
     "listed",
     "milliseconds",
     "path_times",
@@ -79,10 +80,11 @@ def tuning_times(tuning: pd.DataFrame) -> pd.DataFrame:
 def against_glmnet(timings: pd.DataFrame) -> pd.DataFrame:
     """Return our ``seconds`` and ``error`` over cv.glmnet's, by task and estimator.
 
-    The elastic net is compared with cv.glmnet run for each of four mixes.
+    Each is the median of its rounds. The elastic net is compared with cv.glmnet run for each of
+    four mixes.
     """
     keys = ["real", "data", "n", "p"]
-    wide = timings.pivot_table(["seconds", "error"], keys, "method", sort=False)
+    wide = timings.pivot_table(["seconds", "error"], keys, "method", "median", sort=False)
     peers = dict.fromkeys(["RobustLassoCV", "AdaptiveRobustLassoCV"], "cv.glmnet")
     peers["RobustElasticNetCV"] = "cv.glmnet, four mixes"
     ratios = {
@@ -91,6 +93,24 @@ def against_glmnet(timings: pd.DataFrame) -> pd.DataFrame:
         for ours, peer in peers.items()
     }
     return pd.DataFrame(ratios)
+
+
+def largest_steps(switches: pd.DataFrame) -> pd.DataFrame:
+    """Return each estimator's largest fall and rise in time from one n to the next, for each p.
+
+    They are factors, in the geometric mean over samples, with the standard error of that mean.
+    """
+    curve = ["method", "p", "data", "sample"]
+    seconds = switches.set_index([*curve, "n"])["seconds"].sort_index()
+    steps = np.log(seconds).groupby(curve).diff().dropna()
+    steps = steps.groupby(["method", "p", "data", "n"]).agg(["mean", "sem"])
+    parts = {}
+    for name, sign in (("fall", -1), ("rise", 1)):
+        worst = steps.loc[(sign * steps["mean"]).groupby(["method", "p"]).idxmax()]
+        worst = worst.droplevel(["data", "n"])
+        factor = np.exp(sign * worst["mean"])
+        parts[name] = pd.DataFrame({"factor": factor, "se": factor * worst["sem"]})
+    return pd.concat(parts, axis=1)
 
 
 def path_times(paths: pd.DataFrame) -> pd.DataFrame:
