@@ -23,8 +23,8 @@ def _simulated() -> Iterator[tuple[str, FloatArray, FloatArray]]:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 1)) + rng.normal(size=(2000, 60))
     yield "common factor", standardized(X), X[:, :30] @ (1 / np.r_[1:31]) + rng.standard_t(3, 2000)
-    for n in (20_000, 200_000):
-        X = rng.normal(size=(n, 100))
+    for n, p in ((20_000, 100), (200_000, 100), (200_000, 20)):
+        X = rng.normal(size=(n, p))
         yield "Gaussian", standardized(X), X[:, :10].sum(axis=1) + rng.standard_t(3, n)
     data = table_scenario(3).design.sample(0)
     yield "table 3", standardized(data.X), data.y
