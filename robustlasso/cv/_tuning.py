@@ -106,8 +106,9 @@ def tune_lasso(search: Search, settings: Settings) -> Tuning:
 
 def tune(search: Search, settings: Settings, grid: LamGrid) -> Tuning:
     """Search the settings' grids, by default along `grid`."""
-    surface = search.surface(robustness_grid(search, settings), settings.lams, grid)
-    return settle(search, settings, surface)
+    robustness = robustness_grid(search, settings)
+    # The surface has no name here, so that `settle` can free it.
+    return settle(search, settings, search.surface(robustness, settings.lams, grid))
 
 
 def settle(
@@ -119,9 +120,7 @@ def settle(
     lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
     results = results_of(folds, surface)
     errors, edges = surface.errors[index].copy(), grid_edges(surface, index)
-    del (
-        surface
-    )  # with many observations, its errors are as large as the covariates that the fit will copy
+    del surface  # on tall data, its errors outweigh the covariates that the fit will copy
     fit = final_fit(search, settings, lam, robustness)
     return Tuning(lam, robustness, index, errors, fit, results, edges)
 

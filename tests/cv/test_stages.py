@@ -1,5 +1,6 @@
 """The stages of tuning, one at a time."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso._robust_stats import adaptive_threshold
+from robustlasso.cv import _tuning
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._refit import _precision
@@ -72,6 +74,20 @@ def test_errors_are_those_of_fits_that_never_saw_the_rows():
     errors = (y - cross_val_predict(alone, X, y, cv=KFold(5))) ** 2
     assert_allclose(fit.cv_results_["mean_error"], errors.mean(), rtol=1e-6)
     assert_allclose(fit.cv_results_["se_error"], sem(errors), rtol=1e-6)
+
+
+def test_the_candidates_errors_are_freed_before_the_final_fit(monkeypatch):
+    errors, alive, results_of = [], [], _tuning.results_of
+
+    def watched(folds, surface):
+        errors.extend(map(weakref.ref, surface.errors))
+        return results_of(folds, surface)
+
+    monkeypatch.setattr(_tuning, "results_of", watched)
+    monkeypatch.setattr(_tuning, "final_fit", lambda *_: alive.extend(own() for own in errors))
+    tune_lasso(search_of(X, y), Settings.of(RobustLassoCV()))
+    assert alive
+    assert all(own is None for own in alive)
 
 
 # Errors of mean 10 with a large part that all candidates share, and noise of standard error 1.
