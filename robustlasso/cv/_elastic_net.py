@@ -16,6 +16,7 @@ from robustlasso.cv._calibrate import Calibration
 from robustlasso.cv._curve import TIE
 from robustlasso.cv._estimators import TunedRegressor
 from robustlasso.cv._folds import Fold
+from robustlasso.cv._one_step import check_interior
 from robustlasso.cv._outliers import response_scale
 from robustlasso.cv._search import LamGrid, Search
 from robustlasso.cv._tuning import (
@@ -161,6 +162,7 @@ class RobustElasticNetCV(TunedRegressor):
     ) -> None:
         search, settings, folds = calibration.search, calibration.settings, calibration.search.folds
         table, index, self.grid_edges_ = search_mixes(search, settings, self._ratios())
+        check_interior(folds, self.grid_edges_, table["n_selected"][index])
         table["weight"] = (table.index == index).astype(float)
         if self.rule == "average":
             table["weight"] = exponential_weights(table["mean_error"].to_numpy(), folds.test_size)

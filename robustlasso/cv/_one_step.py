@@ -6,9 +6,9 @@ initial one is then a Newton step away, and that step needs no row of X.
 A step's error shrinks as the data grow taller, and a held-out error is a mean over the folds. So
 the folds take the short cut one by one, and neither that error nor the time jumps at any shape.
 
-The short cut measures its own error twice. The initial fit must be within a step of the end of
-the path, and the chosen one-step fit must be close to the exact one. Otherwise it raises
-`InexactStep`, and exact fits take its place.
+The short cut checks itself. The initial fit must be within a step of the end of the path, the
+choice must lie inside the range that a step can reach, and its one-step fit must be close to the
+exact one. Otherwise it raises `InexactStep`, and exact fits take its place.
 """
 
 from dataclasses import replace
@@ -109,6 +109,13 @@ def _check_reach(fold: Fold, loss: Loss) -> None:
     _, scores, curvatures = loss._halves(fold.initial.residuals)
     step, _ = _newton_step(fold.problem, fold.initial, scores, curvatures)
     if np.linalg.norm(step) * loss.robustness > TRUST_RADIUS:
+        raise InexactStep
+
+
+def check_interior(folds: Folds, edges: list[str], n_selected: float) -> None:
+    """Raise if the choice is the largest trusted penalty, since a better one may lie beyond."""
+    has_larger = n_selected > np.sum(folds.whole.penalty_weights == 0)
+    if folds.whole.initial is not None and "largest lam" in edges and has_larger:
         raise InexactStep
 
 

@@ -11,7 +11,7 @@ from robustlasso._typing import BoolArray, FloatArray
 from robustlasso.cv._curve import TIE
 from robustlasso.cv._fitters import LassoPath
 from robustlasso.cv._folds import Folds
-from robustlasso.cv._one_step import check_step
+from robustlasso.cv._one_step import check_interior, check_step
 from robustlasso.cv._scoring import SCORINGS, Scales, Target
 from robustlasso.cv._search import LamGrid, Search, Surface
 from robustlasso.losses import LOSS_NAMES
@@ -101,7 +101,9 @@ class Tuning:
 
 
 def tune_lasso(search: Search, settings: Settings) -> Tuning:
-    return tune(search, settings, LASSO_GRID)
+    tuning = tune(search, settings, LASSO_GRID)
+    check_interior(search.folds, tuning.edges, tuning.results["n_selected"][tuning.index])
+    return tuning
 
 
 def tune(search: Search, settings: Settings, grid: LamGrid) -> Tuning:

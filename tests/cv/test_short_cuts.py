@@ -114,6 +114,16 @@ def test_a_step_that_fails_its_check_gives_the_exact_search(kind, monkeypatch):
 
 
 @each_estimator
+def test_the_choice_is_not_held_to_the_penalties_that_one_step_can_reach(kind):
+    """Heavy tails give a wide standard error, within which lie fits far from the initial one."""
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(800, 100))
+    y = X[:, :5] @ [3.0, 2.0, 1.0, 0.7, 0.7] + rng.standard_t(2.2, 800)
+    dense, exact = (kind(rule="one_se").fit(own(X), y) for own in (np.array, sparse.csc_array))
+    assert dense.coef_ == pytest.approx(exact.coef_, abs=1e-3)
+
+
+@each_estimator
 @pytest.mark.parametrize("loss", ["squared", "pseudo_huber"])
 @pytest.mark.parametrize("n", [200, 450, 700])
 def test_full_sets_of_dummies_are_fitted_as_well_as_without_any_short_cut(kind, loss, n):
