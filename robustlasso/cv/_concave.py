@@ -5,7 +5,6 @@ them lie beyond it. Every held-out error is then large, and cross-validation has
 So there, an information criterion may choose among fits to all observations.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +21,6 @@ from robustlasso.cv._tuning import (
     Settings,
     Tuning,
     choose,
-    results_of,
     robustness_grid,
     settle,
 )
@@ -53,16 +51,16 @@ class CriterionChoice:
 
 def tune_concave(search: Search, settings: Settings, *, may_use_all_rows: bool) -> Tuning:
     """Tune the search's concave penalty, by default at the Lasso's penalties."""
-    folds, grid = search.folds, robustness_grid(search, settings)
+    grid = robustness_grid(search, settings)
     if settings.lams is None:
         lasso = replace(search, penalty=LASSO)
-        results = results_of(folds, lasso.surface(grid, None, LASSO_GRID))
+        results = lasso.surface(grid, None, LASSO_GRID).results
         grids, sizes = _up_to_the_best(results)
         may_use_all_rows = may_use_all_rows and _is_worth_trying(search, settings, sizes)
     else:
         grids, may_use_all_rows = dict.fromkeys(grid, settings.lams), False
     surface = search.surface_at(grids)
-    if may_use_all_rows and (found := choose_on_all_rows(search, grids, surface.errors)):
+    if may_use_all_rows and (found := choose_on_all_rows(search, grids, surface.means.min())):
         return replace(settle(search, settings, surface, found.index), on_all_rows=True)
     return _settle_as_the_folds_did(search, settings, surface)
 
@@ -77,7 +75,7 @@ def select_on_all_rows(search: Search, settings: Settings, selection: Selection)
     if is_settled or not _is_worth_trying(search, settings, sizes):
         return selection
     concave = replace(search, penalty=PILOT_PENALTY)
-    found = choose_on_all_rows(concave, grids, errors)
+    found = choose_on_all_rows(concave, grids, float(min(map(folds.mean, errors))))
     if found is None:
         return selection
     tuning = settle(concave, settings, concave.surface_at(grids), found.index)
@@ -86,9 +84,9 @@ def select_on_all_rows(search: Search, settings: Settings, selection: Selection)
 
 
 def choose_on_all_rows(
-    search: Search, grids: dict[float, FloatArray], rivals: Iterable[FloatArray]
+    search: Search, grids: dict[float, FloatArray], to_beat: float
 ) -> CriterionChoice | None:
-    """Choose by an information criterion, if that does far better than the `rivals`' errors."""
+    """Choose by an information criterion, if that does far better than the mean error `to_beat`."""
     folds, whole = search.folds, search.folds.whole
     pairs = [(robustness, lam) for robustness, lams in grids.items() for lam in lams]
     supports, mean_residuals = zip(
@@ -107,7 +105,7 @@ def choose_on_all_rows(
 
     fits = folds.map(refitted)
     error = folds.mean(search.target.errors(folds.pooled(fits)))
-    return CriterionChoice(index, fits) if error < DECISIVE * min(map(folds.mean, rivals)) else None
+    return CriterionChoice(index, fits) if error < DECISIVE * to_beat else None
 
 
 def by_criterion(sizes: IntArray, mean_residuals: FloatArray, n: float, p: int) -> int | None:

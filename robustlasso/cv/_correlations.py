@@ -48,9 +48,10 @@ def _gram(problem: Problem, weight: FloatArray) -> FloatArray:
 
 def _training_gram(training: Problem, whole: Problem, whole_gram: FloatArray) -> FloatArray:
     """Return a training set's `_gram`, by taking that of the other rows from the whole's."""
-    left_out, total = whole.row_weight - training.row_weight, training.row_weight.sum()
+    weight = training.row_weight
+    left_out, total = whole.row_weight - weight, weight.sum()
     shrinks = ~training.constant & (whole.scale > _MOST_SHRINKAGE * training.scale)
     if left_out.min() < 0 or left_out.sum() > total or shrinks.any():
-        return _gram(training, training.row_weight)
+        return _gram(training, weight)
     moved = training.design.shift - whole.design.shift
     return whole_gram - _gram(whole, left_out) - total * np.outer(moved, moved)

@@ -1,57 +1,66 @@
 """One curve of held-out errors, which grows as the folds move down their paths together."""
 
 from collections import deque
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from robustlasso._typing import FloatArray
 from robustlasso.cv._fitters import BATCH, Candidates, LassoPath
-from robustlasso.cv._folds import Folds
+from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._scoring import Target
 from robustlasso.losses import Loss
 
 TIE = 1e-9  # errors this close differ by rounding
 CLEARLY = 2.0  # standard errors of a difference
 
+Errors = Callable[[], FloatArray]
+
 
 class Curve:
-    """For each penalty so far: its held-out `errors`, their mean, and the mean size of a support.
+    """For each penalty so far: the mean held-out error, its standard error, and a support's size.
 
-    `best` is the position of the lowest mean. How many penalties one call solves leaves no trace.
+    `best` is the position of the lowest mean. The observations' own errors are at hand there and at
+    the last penalty, and `errors` has a call that returns them at each. How many penalties one call
+    solves leaves no trace.
     """
 
     def __init__(self, folds: Folds, target: Target, loss: Loss, paths: list[LassoPath]) -> None:
         self.folds, self.target, self.loss, self.paths = folds, target, loss, paths
-        self.errors: list[FloatArray] = []
+        self.errors: list[Errors] = []
         self.means: list[float] = []
+        self.standard_errors: list[float] = []
         self.sizes: list[float] = []
         self.best = 0
-        self._ahead: deque[tuple[FloatArray, float, int, list[Candidates]]] = deque()
+        self._ahead: deque[tuple[float, int, list[Candidates]]] = deque()
+
+    def __len__(self) -> int:
+        return len(self.means)
 
     def advance(self, lams: FloatArray, surely_needed: int) -> None:
         """Add the next of `lams`. So many of them may be solved ahead."""
-        position = len(self.errors)
+        position = len(self)
         if not self._ahead:
             batch = min(max(surely_needed - position, self.paths[0].fitter.batch), BATCH)
             self._solve(lams[position : position + batch])
-        errors, size, row, fits = self._ahead.popleft()
-        self.errors.append(errors)
+        size, row, fits = self._ahead.popleft()
+        errors = self.last_errors = self.target.errors(self.folds.pooled(fits, row))
+        self.errors.append(self._remembered(errors, fits, row))
         self.means.append(float(self.folds.mean(errors)))
+        self.standard_errors.append(float(self.folds.standard_error(errors)))
         self.sizes.append(size)
         if not position or self.means[-1] < self.means[self.best]:
-            self.best, self._place_of_best = position, (row, fits)
+            self.best, self.best_errors, self._place_of_best = position, errors, (row, fits)
 
     def has_risen(self, patience: int) -> bool:
         """Return whether the error is clearly above its minimum, at least so many steps later."""
-        is_late = len(self.errors) - self.best > patience
-        return is_late and self.is_clearly_above(
-            self.errors[-1], (1 + TIE) * self.errors[self.best]
-        )
+        is_late = len(self) - self.best > patience
+        return is_late and self.is_clearly_above(self.last_errors, (1 + TIE) * self.best_errors)
 
     def has_stalled(self, patience: int) -> bool:
         """Return whether so many steps, and as many more covariates, have brought no gain."""
-        steps, added = len(self.errors) - 1 - self.best, self.sizes[-1] - self.sizes[self.best]
+        steps, added = len(self) - 1 - self.best, self.sizes[-1] - self.sizes[self.best]
         return bool(min(steps, added) >= patience)
 
     def is_clearly_above(self, errors: FloatArray, others: FloatArray) -> bool:
@@ -72,6 +81,15 @@ class Curve:
 
     def _solve(self, lams: FloatArray) -> None:
         batch = self.folds.map(lambda _, path: path.advance(lams), self.paths)
-        errors = np.concatenate([self.target.errors(own.held_out) for own in batch], axis=1)
         sizes = np.mean([(own.coefs != 0).sum(axis=1) for own in batch], axis=0)
-        self._ahead += [(errors[row], sizes[row], row, batch) for row in range(lams.size)]
+        self._ahead += [(size, row, batch) for row, size in enumerate(sizes)]
+
+    def _remembered(self, errors: FloatArray, fits: list[Candidates], row: int) -> Errors:
+        """Keep the errors, or the coefficients that give them again, whichever are fewer."""
+        folds, target = self.folds, self.target
+        if errors.size <= len(fits) * folds.n_columns:
+            return lambda: errors
+        coefs = [own.coefs[row : row + 1] for own in fits]
+        intercepts = [own.intercepts[row : row + 1] for own in fits]
+        residuals = partial(folds.map, Fold.test_residuals, coefs, intercepts)
+        return lambda: target.errors(np.hstack(residuals())[0])

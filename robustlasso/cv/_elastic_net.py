@@ -25,7 +25,6 @@ from robustlasso.cv._tuning import (
     choose,
     exact_fits,
     grid_edges,
-    results_of,
     robustness_grid,
 )
 from robustlasso.solver._penalty import Penalty
@@ -219,7 +218,7 @@ def search_mixes(
         reach = max(size * penalty.l2_ratio / l1_share, 1.0)
         own = _with_penalty(search, penalty)
         surface = own.surface(grid, settings.lams, ELASTIC_NET_GRID.extended(reach))
-        table, index = pd.DataFrame(results_of(folds, surface)), choose(folds, surface, rule)
+        table, index = pd.DataFrame(surface.results), choose(folds, surface, rule)
         edges = grid_edges(surface, index)
         first = [edge for edge in edges if "robustness" in edge] if first is None else first
         choices.append((sum(map(len, tables)) + index, [e for e in edges if "lam" in e] + first))

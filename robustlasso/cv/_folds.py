@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
+from scipy import sparse
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GroupKFold, check_cv
@@ -26,14 +27,14 @@ from sklearn.utils.validation import has_fit_parameter
 from robustlasso._frames import Labels, listing
 from robustlasso._robust_stats import kish_size, log_count, standard_error
 from robustlasso._runtime import map_in_threads, tick, warn
-from robustlasso._typing import FloatArray, IntArray, Seed
+from robustlasso._typing import BoolArray, FloatArray, IntArray, Seed
 from robustlasso._validation import check_choice, check_count, generator_of
 from robustlasso.exceptions import WeightKindWarning
 from robustlasso.losses import Loss
-from robustlasso.solver._problem import Problem
+from robustlasso.solver._problem import MOST_COPIED, Problem
 
 Result = TypeVar("Result")
-Split = tuple[IntArray, IntArray]
+Split = tuple[IntArray | BoolArray, IntArray]  # a mask takes an eighth of the positions' memory
 DEFAULT_FOLDS = 5  # what cv=None means, as in scikit-learn
 WEIGHT_KINDS = ("auto", "counts", "relative")
 
@@ -58,17 +59,21 @@ class InitialFit:
 class Fold:
     """A training problem, its penalty weights, and the observations to score it on.
 
-    `columns` gives the position in the user's X of each of the problem's columns. `counts` says
-    how many observations each training row stands for: sample sizes and scales come from it. The
-    weights that fit the rows are the problem's, and need not be the same.
+    `columns` gives the position in the user's X of each of the problem's columns. `count_unit` is
+    the number of observations that a weight of 1 stands for.
     """
 
     problem: Problem
-    counts: FloatArray
+    count_unit: float
     penalty_weights: FloatArray
     columns: IntArray
     test: IntArray
     initial: InitialFit | None = None
+
+    @property
+    def counts(self) -> FloatArray:
+        """How many observations each training row stands for, as sample sizes and scales see it."""
+        return self.count_unit * self.problem.row_weight
 
     def reweighted(self, penalty_weights: FloatArray) -> "Fold":
         """Return the fold with new weights, and if it reads X, without the excluded covariates."""
@@ -77,12 +82,28 @@ class Fold:
         return self.narrowed(penalty_weights)
 
     def narrowed(self, penalty_weights: FloatArray) -> "Fold":
-        """Return the fold on a copy of the columns that new weights do not exclude."""
+        """Return the fold for exact fits, on a copy of the columns that new weights leave in.
+
+        There is no copy if it would be large, and one for each fold would outweigh X.
+        """
         kept = np.flatnonzero(penalty_weights < np.inf)
+        share = kept.size / penalty_weights.size
+        if share * self.problem.X.size > MOST_COPIED and share * DEFAULT_FOLDS > 1:
+            return replace(self, penalty_weights=penalty_weights, initial=None)
         if kept.size == 0:
             kept = np.zeros(1, np.int64)  # the solver wants a covariate, if only to exclude it
         problem = self.problem.with_columns(kept)
-        return Fold(problem, self.counts, penalty_weights[kept], self.columns[kept], self.test)
+        return Fold(problem, self.count_unit, penalty_weights[kept], self.columns[kept], self.test)
+
+    def test_residuals(self, coefs: FloatArray, intercepts: FloatArray) -> FloatArray:
+        """Return the held-out observations' residuals, in a row for each of several fits."""
+        problem = self.problem
+        if sparse.issparse(problem.X):
+            return problem.residuals(coefs, intercepts)[:, self.test]
+        residuals = problem.y[self.test] - intercepts[:, None]
+        for part, chunk in problem.row_chunks(self.test):
+            residuals[:, part] -= coefs @ chunk.T
+        return residuals
 
     def penalty_range(self) -> float:
         """Return the ratio of the heaviest to the lightest penalty on a standardised covariate."""
@@ -118,22 +139,20 @@ class Folds:
         n_jobs: int | None,
         count_unit: float = 1.0,
     ) -> "Folds":
-        """`count_unit` is the number of observations that a weight of 1 stands for."""
         weight, columns = problem.row_weight, np.arange(penalty_weights.size)
         parts, counts = [], count_unit * weight
         for train, test in splits:
-            times = np.bincount(train, minlength=weight.size)
+            times = train if train.dtype == bool else np.bincount(train, minlength=weight.size)
             if not weight[train].any():
                 raise ValueError("A fold has no training row of positive weight. Use other folds.")
-            training = problem.with_weight(weight * times)
-            parts.append(Fold(training, counts * times, penalty_weights, columns, test))
+            parts.append(Fold(problem.resampled(times), count_unit, penalty_weights, columns, test))
         held_out = np.concatenate([np.empty(0, np.int64), *(test for _, test in splits)])
         if not weight[held_out].any():
             raise ValueError(
                 "cv holds out no row of positive weight. Use other folds; if cv is a generator, "
                 "which can be used once only, make it a list."
             )
-        whole = Fold(problem, counts, penalty_weights, columns, np.empty(0, np.int64))
+        whole = Fold(problem, count_unit, penalty_weights, columns, np.empty(0, np.int64))
         # Repeated splits score an observation again, but add no observations.
         size = float(counts @ (np.bincount(held_out, minlength=weight.size) > 0))
         return cls(parts, whole, counts[held_out], size, columns.size, n_jobs)
@@ -167,9 +186,9 @@ class Folds:
 
         return replace(self, parts=self.map(changed), whole=changed(self.whole))
 
-    def pooled(self, candidates: Iterable[Any]) -> FloatArray:
+    def pooled(self, candidates: Iterable[Any], row: int = 0) -> FloatArray:
         """Return the held-out residuals of one candidate for each fold."""
-        return np.concatenate([candidate.held_out[0] for candidate in candidates])
+        return np.concatenate([candidate.held_out[row] for candidate in candidates])
 
     def held_out(self, values: list[FloatArray]) -> FloatArray:
         """Return each fold's `values`, which cover all rows, in the rows that it holds out."""
@@ -224,9 +243,17 @@ def make_splits(
     _require_rows(rows.size, count)
     if groups is not None:
         parts = GroupKFold(count).split(rows, groups=np.asarray(groups)[rows])
-        return [(rows[train], rows[test]) for train, test in parts]
-    fold = generator_of(random_state).permutation(rows.size) % count
-    return [(rows[fold != k], rows[fold == k]) for k in range(count)]
+        tests = [rows[test] for _, test in parts]
+    else:
+        fold = generator_of(random_state).permutation(rows.size) % count
+        tests = [rows[fold == k] for k in range(count)]
+
+    def others(test: IntArray) -> BoolArray:
+        train = problem.weight > 0
+        train[test] = False
+        return train
+
+    return [(others(test), test) for test in tests]
 
 
 def shuffles_rows(cv: Any, groups: Any) -> bool:

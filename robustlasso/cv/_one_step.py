@@ -51,7 +51,8 @@ class InexactStep(Exception):
 
 def tallness(folds: Folds) -> float:
     """Return the smallest training set's size over the least that suits one-step fits."""
-    n = min(min(np.count_nonzero(fold.counts), fold.counts.sum()) for fold in folds.parts)
+    counts = (fold.counts for fold in folds.parts)
+    n = min(min(np.count_nonzero(own), own.sum()) for own in counts)
     p = len(folds.whole.problem.design.correlations)  # 0 if they are not known
     return float(n / max(FEWEST_OBSERVATIONS, OBSERVATIONS_PER_COVARIATE * p)) if p else 0.0
 
@@ -178,13 +179,10 @@ class OneStepFitter(ExactFitter):
         return lams
 
     def candidates(self, fits: Fits) -> Candidates:
-        problem, test = self.fold.problem, self.fold.test
+        problem = self.fold.problem
         coefs = fits.coefs * problem.design.inverse_scale
         intercepts = self.level - coefs @ problem.design.shift
-        held_out = problem.y[test] - intercepts[:, None]
-        for part, chunk in problem.row_chunks(test):
-            held_out[:, part] -= coefs @ chunk.T
-        return Candidates(coefs, intercepts, held_out)
+        return Candidates(coefs, intercepts, self.fold.test_residuals(coefs, intercepts))
 
 
 def _quadratic(problem: Problem, initial: InitialFit, loss: Loss) -> tuple[Problem, float]:
@@ -204,8 +202,10 @@ def _quadratic(problem: Problem, initial: InitialFit, loss: Loss) -> tuple[Probl
         factor = factor + np.outer((stretch - 1.0) * along, along @ factor)
         step = step + (1.0 / stretch - 1.0) * (along @ step) * along
     root = np.sqrt(step.size)  # the solver takes the mean over rows, not the sum
-    flags = {"fit_intercept": False, "standardize": True, "positive": problem.positive}
-    return Problem(root * factor, root * (factor @ coef + step), None, **flags), curvature
+    data = root * factor, root * (factor @ coef + step), None
+    return Problem(
+        *data, fit_intercept=False, standardize=True, positive=problem.positive
+    ), curvature
 
 
 def _relative_curvature(problem: Problem, initial: InitialFit, curvatures: FloatArray) -> float:

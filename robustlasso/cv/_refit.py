@@ -54,7 +54,8 @@ def _weighted_refit(search: Search, settings: Settings, noise: Noise) -> Estimat
     regression, held_out = noise.weighted.regression, noise.weighted.report.standardized
     problem, typical = regression.problem, median(regression.scale, regression.counts)
     free = np.zeros(problem.scale.size)
-    whole = Fold(problem, regression.counts, free, np.arange(free.size), search.folds.whole.test)
+    source = search.folds.whole
+    whole = Fold(problem, source.count_unit, free, np.arange(free.size), source.test)
     if settings.robustness is not None:
         settings = replace(settings, robustness=settings.robustness * typical)
     search, losses = _prepared(search, settings, whole, held_out, 1.0)
@@ -88,14 +89,16 @@ def _held_out(fold: Fold, search: Search, losses: list[Loss]) -> FloatArray:
 
 def _best_loss(search: Search, losses: list[Loss], held_out: FloatArray) -> Loss:
     """Choose from `losses`, widest first, by held-out residuals: a row for each, or one for all."""
-    folds = search.folds
+    folds, rows = search.folds, iter(held_out)
     if held_out.ndim == 1:
         sharpest = (
             max(SHARP, folds.test_size / OBSERVATIONS_PER_MULTIPLE) / search.target.scales.mad
         )
         losses = losses[:1] + [loss for loss in losses[1:] if loss.robustness <= sharpest]
-        held_out = held_out - search.target.locations(losses, held_out, folds.test_counts)[:, None]
-    precisions = [_precision(folds, *pair) for pair in zip(losses, held_out, strict=True)]
+        rows = (
+            held_out - at for at in search.target.locations(losses, held_out, folds.test_counts)
+        )
+    precisions = [_precision(folds, *pair) for pair in zip(losses, rows, strict=True)]
     best = losses[int(np.argmax(precisions))]
     return losses[0] if best is losses[0] or _is_biased(search, best) else best
 

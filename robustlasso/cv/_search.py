@@ -1,15 +1,14 @@
 """The search: held-out errors along warm-started paths, one for each robustness of a grid."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, repeat
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from robustlasso._typing import FloatArray
-from robustlasso.cv._curve import Curve
+from robustlasso.cv._curve import Curve, Errors
 from robustlasso.cv._fitters import Candidates, ExactFitter, LassoPath
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._one_step import OneStepFitter
@@ -48,23 +47,39 @@ class LamGrid:
 
 @dataclass(frozen=True)
 class Surface:
-    """An entry for each pair of penalty and robustness tried. `errors` are too large to stack."""
+    """An entry for each pair of penalty and robustness tried, as a `Curve` has them."""
 
     lams: FloatArray
     robustness: FloatArray
     n_selected: FloatArray
-    errors: Sequence[FloatArray]
+    means: FloatArray
+    standard_errors: FloatArray
+    errors: list[Errors]
 
     @classmethod
     def joined(cls, curves: list[Self]) -> Self:
         *fields, errors = zip(*(vars(curve).values() for curve in curves), strict=True)
-        lams, robustness, sizes = map(np.concatenate, fields)
-        return cls(lams, robustness, sizes, [row for rows in errors for row in rows])
+        columns: list[Any] = [*map(np.concatenate, fields), list(chain(*errors))]
+        return cls(*columns)
 
     def at(self, positions: list[int]) -> "Surface":
-        lams, robustness, sizes = self.lams, self.robustness, self.n_selected
-        errors = [self.errors[position] for position in positions]
-        return Surface(lams[positions], robustness[positions], sizes[positions], errors)
+        *fields, errors = vars(self).values()
+        columns: list[Any] = [
+            *(field[positions] for field in fields),
+            [errors[k] for k in positions],
+        ]
+        return Surface(*columns)
+
+    @property
+    def results(self) -> dict[str, FloatArray]:
+        """The entries under their names in ``cv_results_``."""
+        return {
+            "lam": self.lams,
+            "robustness": self.robustness,
+            "mean_error": self.means,
+            "se_error": self.standard_errors,
+            "n_selected": self.n_selected,
+        }
 
 
 @dataclass(frozen=True)
@@ -123,8 +138,9 @@ class Search:
 
     def _finished(self, curve: Curve, lams: FloatArray, robustness: float) -> Surface:
         self._minima[lams[curve.best], robustness] = curve.best_fits
-        sizes = np.array(curve.sizes)
-        return Surface(lams[: sizes.size], np.full(sizes.size, robustness), sizes, curve.errors)
+        sizes, means, ses = np.array([curve.sizes, curve.means, curve.standard_errors])
+        tried = lams[: len(curve)], np.full(len(curve), robustness)
+        return Surface(*tried, sizes, means, ses, curve.errors)
 
     def _descend(self, loss: Loss, grid: LamGrid, rule: StoppingRule) -> Surface:
         """Follow one loss's path down a default grid."""

@@ -225,7 +225,8 @@ class _QuadraticModel:
         problem, initial = self.problem, self.fold.initial
         if new := [j for j in columns if j not in self._known_rows]:
             if initial is None:
-                weighted = self._standardized(new).T * problem.weight
+                weighted = self._standardized(new).T
+                weighted *= problem.weight
                 rows = weighted @ problem.X * problem.design.inverse_scale
             else:
                 rows = initial.factor[:, new].T @ initial.factor
@@ -235,7 +236,8 @@ class _QuadraticModel:
     def _inflation(self, columns: IntArray) -> FloatArray:
         """Return each slope's sandwich variance over its classical one, but at least 1."""
         if new := [j for j in columns.tolist() if j not in self._known_inflation]:
-            ratios = self.squares @ self._standardized(new) ** 2 / (self.squares.sum() or 1.0)
+            values = self._standardized(new)
+            ratios = self.squares @ np.square(values, out=values) / (self.squares.sum() or 1.0)
             self._known_inflation |= zip(new, np.maximum(ratios, 1.0), strict=True)
         return np.array([self._known_inflation[j] for j in columns.tolist()])
 

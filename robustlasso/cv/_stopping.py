@@ -30,7 +30,7 @@ class StoppingRule:
         """Return whether to stop. The curve may be `beyond` the usual end of its grid."""
         if self._is_saturated(curve):
             return True
-        if len(curve.errors) <= patience:
+        if len(curve) <= patience:
             return False
         is_over = curve.has_risen(patience) or self._is_flat(curve, patience, beyond)
         if self.p >= SATURATION * self.n:
@@ -40,21 +40,21 @@ class StoppingRule:
 
     def _is_saturated(self, curve: Curve) -> bool:
         # An error that still falls gets one more penalty, to show that this is its minimum.
-        is_falling = 0 < curve.best == len(curve.errors) - 1
+        is_falling = 0 < curve.best == len(curve) - 1
         is_dense = curve.sizes[-1 - is_falling] >= SATURATION * self.n
         return bool(is_dense) and not self.has_ridge  # a ridge would go on shrinking
 
     def _is_flat(self, curve: Curve, patience: int, beyond: bool) -> bool:
-        errors, means = curve.errors, curve.means
-        if len(errors) % SEGMENT or means[-1] < STILL_FALLING * means[-2]:
+        means = curve.means
+        if len(curve) % SEGMENT or means[-1] < STILL_FALLING * means[-2]:
             return False
         if beyond:
             return True
         if self.has_ridge:
             gain = means[-1 - patience] - means[-1]
             return abs(gain) < FLAT * min(means[-1], abs(means[0] - means[-1]))
-        is_full = curve.sizes[-1] >= self.full - 0.5
-        return is_full and not curve.is_clearly_above(errors[-1 - patience], errors[-1])
+        is_full, earlier = curve.sizes[-1] >= self.full - 0.5, curve.errors[-1 - patience]
+        return is_full and not curve.is_clearly_above(earlier(), curve.last_errors)
 
     def _end_confirms(self, curve: Curve) -> bool:
         # Less the variance that its further covariates cost, the end shows what is within reach.

@@ -109,7 +109,6 @@ def tune_lasso(search: Search, settings: Settings) -> Tuning:
 def tune(search: Search, settings: Settings, grid: LamGrid) -> Tuning:
     """Search the settings' grids, by default along `grid`."""
     robustness = robustness_grid(search, settings)
-    # The surface has no name here, so that `settle` can free it.
     return settle(search, settings, search.surface(robustness, settings.lams, grid))
 
 
@@ -117,14 +116,10 @@ def settle(
     search: Search, settings: Settings, surface: Surface, index: int | None = None
 ) -> Tuning:
     """Fit all observations at a candidate, by default the one that the rule chooses."""
-    folds = search.folds
-    index = choose(folds, surface, settings.rule) if index is None else index
+    index = choose(search.folds, surface, settings.rule) if index is None else index
     lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
-    results = results_of(folds, surface)
-    errors, edges = surface.errors[index].copy(), grid_edges(surface, index)
-    del surface  # on tall data, its errors outweigh the covariates that the fit will copy
-    fit = final_fit(search, settings, lam, robustness)
-    return Tuning(lam, robustness, index, errors, fit, results, edges)
+    fit, edges = final_fit(search, settings, lam, robustness), grid_edges(surface, index)
+    return Tuning(lam, robustness, index, surface.errors[index](), fit, surface.results, edges)
 
 
 def final_fit(
@@ -165,7 +160,7 @@ def exact_fits(
 
 def choose(folds: Folds, surface: Surface, rule: str) -> int:
     """Return the position of the chosen candidate. Among ties, the larger penalty wins."""
-    means = np.array(list(map(folds.mean, surface.errors)))
+    means, ses = surface.means, surface.standard_errors
 
     def lowest(allowed: BoolArray) -> int:
         tied = np.flatnonzero(allowed & (means <= means[allowed].min() * (1 + TIE)))
@@ -179,10 +174,13 @@ def choose(folds: Folds, surface: Surface, rule: str) -> int:
         return best
     excess = means - means[best]
     if rule == "one_se":
-        close = excess <= folds.standard_error(surface.errors[best])
+        close = excess <= ses[best]
         return int(np.argmax(close & (surface.robustness == surface.robustness[best])))
-    close = excess <= [paired_margin(folds, own, surface.errors[best]) for own in surface.errors]
-    sizes = surface.n_selected.round()
+    errors, sizes = surface.errors[best](), surface.n_selected.round()
+    close = excess <= chance_gain(folds, errors)
+    # The standard error of a difference is at most the sum of the two, so few errors are needed.
+    for k in np.flatnonzero(~close & (excess <= ses + ses[best]) & (sizes <= sizes[close].min())):
+        close[k] = excess[k] <= paired_margin(folds, surface.errors[k](), errors)
     smallest = close & (sizes == sizes[close].min())
     return lowest(smallest)
 
@@ -214,16 +212,6 @@ def paired_margin(folds: Folds, errors: FloatArray, best: FloatArray) -> FloatAr
 def chance_gain(folds: Folds, errors: FloatArray) -> FloatArray:
     """Return what the luckiest of p useless covariates might gain: log(p) / n of the mean error."""
     return folds.mean(errors) * log_count(folds.n_columns) / folds.test_size
-
-
-def results_of(folds: Folds, surface: Surface) -> dict[str, FloatArray]:
-    return {
-        "lam": surface.lams,
-        "robustness": surface.robustness,
-        "mean_error": np.array(list(map(folds.mean, surface.errors))),
-        "se_error": np.array(list(map(folds.standard_error, surface.errors))),
-        "n_selected": surface.n_selected,
-    }
 
 
 def robustness_grid(search: Search, settings: Settings) -> FloatArray:

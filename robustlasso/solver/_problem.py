@@ -10,7 +10,7 @@ import numpy as np
 
 from robustlasso._robust_stats import lower_median
 from robustlasso._runtime import tick
-from robustlasso._typing import FloatArray, IntArray, MatrixLike
+from robustlasso._typing import BoolArray, FloatArray, IntArray, MatrixLike
 from robustlasso._validation import check_matrix, reject_non_finite
 from robustlasso.solver._design import BY_COLUMN, BY_ROW, COMPRESSED, Design, make_design, read_only
 from robustlasso.solver._workspace import compile_solver
@@ -60,7 +60,10 @@ class Training(NamedTuple):
 
 
 class Problem:
-    """Checked data with their column statistics, to be solved for any loss and penalty."""
+    """Checked data with their column statistics, to be solved for any loss and penalty.
+
+    In a training set, each row occurs so many `times`, which multiply its `sample_weight`.
+    """
 
     def __init__(
         self,
@@ -72,11 +75,13 @@ class Problem:
         standardize: bool,
         positive: bool = False,
         names: Any = None,
+        times: IntArray | BoolArray | None = None,
     ) -> None:
         self.X, self.y, self.sample_weight, self.positive = X, y, sample_weight, positive
         self.fit_intercept, self.standardize, self.names = fit_intercept, standardize, names
-        self.row_weight = np.ones(y.size) if sample_weight is None else sample_weight
-        self.weight = self.row_weight / self.row_weight.sum()
+        self.times = times
+        row_weight = self.row_weight
+        self.weight = row_weight / row_weight.sum()
         self.design = make_design(X, self.weight, fit_intercept)
         inverse_scale = self.design.inverse_scale
         if np.isnan(inverse_scale.sum()):
@@ -84,28 +89,40 @@ class Problem:
             raise ValueError("X has values too large to square. Rescale its columns.")
         self.constant = inverse_scale == 0
         self.scale = 1.0 / np.where(self.constant, 1.0, inverse_scale)
-        self.y_center = lower_median(y, sample_weight) if fit_intercept else 0.0
+        is_even = sample_weight is None and times is None
+        self.y_center = lower_median(y, None if is_even else row_weight) if fit_intercept else 0.0
         compile_solver()
+
+    @property
+    def row_weight(self) -> FloatArray:
+        """The weights before they are scaled to sum to 1. Folds are many, so it is not stored."""
+        weight = np.ones(self.y.size) if self.sample_weight is None else self.sample_weight
+        return weight if self.times is None else weight * self.times
+
+    def resampled(self, times: IntArray | BoolArray) -> "Problem":
+        return self._like(times=times)
 
     def with_weight(self, sample_weight: FloatArray) -> "Problem":
         """Return the problem with other row weights, on the same X."""
-        return self._like(self.X, self.y, sample_weight, self.names)
+        return self._like(sample_weight=sample_weight, times=None)
 
     def with_matrix(self, X: MatrixLike) -> "Problem":
-        return self._like(X, self.y, self.sample_weight, self.names)
+        return self._like(X=X)
 
     def with_response(self, y: FloatArray) -> "Problem":
-        return self._like(self.X, y, self.sample_weight, self.names)
+        return self._like(y=y)
 
     def without(self, rows: IntArray) -> "Problem":
         """Give `rows` weight 0, and every such row a response that is safe to square."""
         weight = self.row_weight.copy()
         weight[rows] = 0.0
-        return self._like(self.X, np.where(weight > 0, self.y, self.y_center), weight, self.names)
+        return self._like(
+            y=np.where(weight > 0, self.y, self.y_center), sample_weight=weight, times=None
+        )
 
     def with_columns(self, columns: IntArray) -> "Problem":
         """Return the problem on a copy of some columns."""
-        problem = self._like(check_matrix(self.X[:, columns]), self.y, self.sample_weight, None)
+        problem = self._like(X=check_matrix(self.X[:, columns]), names=None)
         known = self.design.correlations
         return problem.with_correlations(known[np.ix_(columns, columns)]) if known.size else problem
 
@@ -116,11 +133,10 @@ class Problem:
         problem.design = self.design._replace(correlations=correlations)
         return problem
 
-    def _like(
-        self, X: MatrixLike, y: FloatArray, weight: FloatArray | None, names: Any
-    ) -> "Problem":
-        options = {"fit_intercept": self.fit_intercept, "standardize": self.standardize}
-        return Problem(X, y, weight, positive=self.positive, names=names, **options)
+    def _like(self, **changes: Any) -> "Problem":
+        data = ("X", "y", "sample_weight", "names", "times")
+        options = ("fit_intercept", "standardize", "positive")
+        return Problem(**{name: getattr(self, name) for name in data + options} | changes)
 
     @cached_property
     def training(self) -> Training:

@@ -127,9 +127,9 @@ def test_a_choice_on_all_rows_must_cut_the_held_out_error_to_a_third(rivals_mult
     search = model._calibrator(model._settings(), DATA.X, DATA.y, None, {"groups": None})().search
     model.fit(DATA.X, DATA.y)
     grids = {model.robustness_: model.lam_ * np.array([20.0, 1.0])}
-    found = choose_on_all_rows(search, grids, [np.full(60, np.inf)])
-    errors = search.target.errors(search.folds.pooled(found.fold_fits))
-    assert (choose_on_all_rows(search, grids, [rivals_multiple * errors]) is not None) == stands
+    found = choose_on_all_rows(search, grids, np.inf)
+    error = search.folds.mean(search.target.errors(search.folds.pooled(found.fold_fits)))
+    assert (choose_on_all_rows(search, grids, rivals_multiple * error) is not None) == stands
 
 
 def best(*fits):

@@ -1,6 +1,5 @@
 """The stages of tuning, one at a time."""
 
-import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.stats import sem
 from sklearn.model_selection import KFold, cross_val_predict
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso._robust_stats import adaptive_threshold
-from robustlasso.cv import _tuning
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._refit import _precision
 from robustlasso.cv._scoring import Scales, Target
 from robustlasso.cv._search import Search, Surface
 from robustlasso.cv._selection import Pilot, fall_back, given_pilot, lasso_pilot, select, short_list
-from robustlasso.cv._tuning import Settings, choose, tune_lasso
+from robustlasso.cv._tuning import LASSO_GRID, Settings, choose, tune_lasso
 from robustlasso.datasets import RegressionDesign
 from robustlasso.losses import Loss
 from robustlasso.solver._problem import Problem
@@ -76,18 +75,36 @@ def test_errors_are_those_of_fits_that_never_saw_the_rows():
     assert_allclose(fit.cv_results_["se_error"], sem(errors), rtol=1e-6)
 
 
-def test_the_candidates_errors_are_freed_before_the_final_fit(monkeypatch):
-    errors, alive, results_of = [], [], _tuning.results_of
+@pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csc_array])
+@pytest.mark.parametrize("path", [LassoPath, RefittedPath])
+@pytest.mark.parametrize("n", [50, 100, 800], ids=["kept", "from exact fits", "from one step"])
+def test_errors_that_are_asked_for_later_are_those_that_were_averaged(n, path, layout):
+    data, model = RegressionDesign(n, DESIGN.coef, errors="skew_t").sample(0), RobustLassoCV()
+    weight = np.random.default_rng(0).uniform(0.5, 2.0, n)
+    inputs = layout(data.X + 5.0), data.y, weight, {"groups": None}
+    search = model._calibrator(model._settings(), *inputs)().search
+    without_two = np.r_[np.ones(P - 2), np.inf, np.inf]
+    folds = search.folds.reweighted([without_two] * 5, without_two)
+    surface = replace(search, folds=folds, path=path).surface(np.array([0.5]), None, LASSO_GRID)
+    errors = np.array([own() for own in surface.errors])
+    assert_allclose(folds.mean(errors), surface.means, rtol=1e-10)
+    assert_allclose(folds.standard_error(errors), surface.standard_errors, rtol=1e-10)
 
-    def watched(folds, surface):
-        errors.extend(map(weakref.ref, surface.errors))
-        return results_of(folds, surface)
 
-    monkeypatch.setattr(_tuning, "results_of", watched)
-    monkeypatch.setattr(_tuning, "final_fit", lambda *_: alive.extend(own() for own in errors))
-    tune_lasso(search_of(X, y), Settings.of(RobustLassoCV()))
-    assert alive
-    assert all(own is None for own in alive)
+@given(st.integers(0, 2**32 - 1))
+def test_paired_se_chooses_as_if_it_had_compared_every_candidate(seed):
+    rng, folds = np.random.default_rng(seed), search_of(X, y).folds
+    errors = 10 + rng.uniform(0, 3, (12, 1)) + rng.uniform(-9, 9, (12, 1)) * rng.normal(size=N)
+    sizes, means = rng.integers(0, 6, 12) * 1.0, errors.mean(axis=1)
+    margins = np.maximum(sem(errors - errors[means.argmin()], axis=1), means.min() * np.log(P) / N)
+    close = np.flatnonzero(means - means.min() <= margins)
+    expected = min(close, key=lambda k: (sizes[k], means[k]))
+    assert choose(folds, surface_of(folds, sizes, errors), "paired_se") == expected
+
+
+def surface_of(folds, sizes, errors):
+    lams, summaries = np.arange(sizes.size, 0.0, -1), (folds.mean(errors), sem(errors, axis=1))
+    return Surface(lams, np.ones(sizes.size), sizes, *summaries, [row.copy for row in errors])
 
 
 # Errors of mean 10 with a large part that all candidates share, and noise of standard error 1.
@@ -100,8 +117,8 @@ def chosen(rule, *candidates):
     """Choose among (size, excess, its standard error), followed by the best, of ten columns."""
     sizes, excess, se = np.array([*candidates, (10, 0, 0)], dtype=float).T
     errors = SHARED + excess[:, None] + se[:, None] * NOISE
-    lams = np.arange(sizes.size, 0.0, -1)
-    return choose(search_of(X, y).folds, Surface(lams, np.ones(sizes.size), sizes, errors), rule)
+    folds = search_of(X, y).folds
+    return choose(folds, surface_of(folds, sizes, errors), rule)
 
 
 @pytest.mark.parametrize(
