@@ -72,8 +72,14 @@ class Screening:
         return table.sort_values("position", kind="stable", ignore_index=True)
 
     def warn(self) -> None:
+        if self.acted:
+            warn(self.notice, CovariateOutlierWarning)
+
+    @property
+    def notice(self) -> str:
+        """What was done, if anything."""
         if not self.acted:
-            return
+            return ""
         replaced = int(np.isin(self.cells.rows, self.left_out, invert=True).sum())
         done = [
             f"{what}: {count}."
@@ -84,11 +90,10 @@ class Screening:
             if count
         ]
         table = self.table()
-        warn(
+        return (
             f"X has outliers: {_named(table['column'], table['value'], table['row'])}. "
             f"{' '.join(done)} See outliers_. Correct the entries if you can; if they are right, "
-            "pass x_outliers='keep'.",
-            CovariateOutlierWarning,
+            "pass x_outliers='keep'."
         )
 
 

@@ -24,17 +24,18 @@ from robustlasso._typing import FloatArray, IntArray, MatrixLike, Seed
 from robustlasso.adaptive import allowing_empty_fits, check_pilot_target, fit_pilot
 from robustlasso.cv import AdaptiveRobustLassoCV
 from robustlasso.cv._folds import DEFAULT_FOLDS, group_codes, groups_for
+from robustlasso.exceptions import CovariateOutlierWarning
 from robustlasso.inference._nodewise import (
     LARGEST_DENSE,
     ROWS_PER_SELECTED,
     dependent,
+    design_of,
     neighbours,
-    standardized,
     strongest,
 )
 from robustlasso.inference._one_step import Refit, Span, contradiction, robust_refit
 from robustlasso.inference._results import ASSUMPTIONS, InferenceResults, statement
-from robustlasso.inference._sandwich import Sandwich
+from robustlasso.inference._sandwich import Sandwich, ties_of
 from robustlasso.solver._problem import Problem
 
 # All covariates are adjusted for if that widens intervals by at most 15%, or they are a handful.
@@ -224,85 +225,98 @@ class DebiasedRobustLasso(InferenceResults):
             if getattr(self, name) is not None:
                 check.check_number(name, getattr(self, name))
         with check.refitting(self):
-            labels = Labels.of(X, y, groups)
-            names = labels.columns
-            X, response, weight = check.check_data(X, y, sample_weight, groups=groups)
-            check.reject_non_finite(X, names)
-            record_columns(self, X.shape[1], names)
-            requested = chosen_columns("columns", self.columns, X.shape[1], names)
-            if not requested.size:
-                raise ValueError("columns is empty. Name at least one, or leave it at None.")
-            screening = screen(X, response, weight, self.x_outliers, labels)
-            problem, clusters = self._fit_pilot(screening, weight, groups)
-            doubt = self._estimate(problem, clusters, requested)
-        screening.warn()
-        self._warn_after_fit(doubt, clusters)
+            findings = self._estimate(X, y, sample_weight, groups)
+        self._warn_after_fit(*findings)
         return self
+
+    def _estimate(
+        self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any
+    ) -> tuple[str, str, IntArray | None]:
+        """Refit, step and store. Return what `_warn_after_fit` needs.
+
+        A basis and the slopes' weights are each as large as X. So any converted, repaired or
+        shortened copy of X is let go before both exist.
+        """
+        screening, weight, requested = self._screen(X, y, sample_weight, groups)
+        problem, clusters = self._fit_pilot(screening, weight, groups)
+        notice, y, scale, ties = screening.notice, problem.y, problem.scale, ties_of(problem.y)
+        del screening
+        varying = np.flatnonzero(~problem.constant)
+        lam, wanted = self._nodewise_lam(problem, varying.size), np.intersect1d(requested, varying)
+        selected = strongest(self.pilot_.coef_ * scale * ~problem.constant)
+        selected = selected[: y.size // ROWS_PER_SELECTED]
+        base = Span.of(design_of(problem, selected if lam else varying))
+        refit, doubt = self._refit(problem, base, clusters)
+        if lam and wanted.size:
+            known, slopes, weights = self._nodewise_steps(problem, refit, selected, wanted, lam)
+        else:
+            del problem
+            known = wanted[base.identified[np.searchsorted(varying, wanted)]]
+            slopes, weights = refit.step(base, np.searchsorted(varying, known))
+        notes = np.full(scale.size, "not requested", dtype=object)
+        notes[requested], notes[wanted] = "constant", "collinear"
+        weights /= scale[known, None]
+        sandwich, robustness = Sandwich.of(refit, y, ties, clusters), refit.robustness
+        del base, refit
+        self._store(sandwich, known, slopes / scale[known], weights, notes)
+        self.robustness_ = np.where(np.isnan(self.coef_), np.nan, robustness)
+        self._column_scale_, outliers = scale, self.outliers_["position"].nunique()
+        self._statement_ = statement(self.errors, robustness, clusters, lam, outliers, doubt)
+        return notice, doubt, clusters
+
+    def _screen(
+        self, X: MatrixLike, y: Any, sample_weight: Any, groups: Any
+    ) -> tuple[Screening, FloatArray | None, IntArray]:
+        """Check and screen the data. Also return their weights, and the requested columns."""
+        labels = Labels.of(X, y, groups)
+        X, y, weight = check.check_data(X, y, sample_weight, groups=groups)
+        check.reject_non_finite(X, labels.columns)
+        record_columns(self, X.shape[1], labels.columns)
+        requested = chosen_columns("columns", self.columns, X.shape[1], labels.columns)
+        if not requested.size:
+            raise ValueError("columns is empty. Name at least one, or leave it at None.")
+        return screen(X, y, weight, self.x_outliers, labels), weight, requested
 
     def _fit_pilot(
         self, screening: Screening, weight: Any, groups: Any
     ) -> tuple[Problem, IntArray | None]:
         """Fit the pilot. Return the data and clusters, without outliers and rows of weight 0."""
         X, y, labels = screening.X, screening.y, screening.labels
-        rows = np.arange(y.size) if weight is None else np.flatnonzero(weight)
-        rows = np.setdiff1d(rows, screening.left_out)
-        if (n := rows.size) < LEAST_ROWS:
+        used = np.ones(y.size, bool) if weight is None else weight > 0
+        used[screening.left_out] = False
+        if (n := int(used.sum())) < LEAST_ROWS:
             raise ValueError(
                 f"Intervals need at least {LEAST_ROWS} observations, got {n} sample(s)."
             )
-        pilot, codes = self.pilot, group_codes(groups, y.size, rows, labels)
-        if (count := n if codes is None else np.unique(codes[rows]).size) < 2:
+        pilot, codes = self.pilot, group_codes(groups, y.size, np.flatnonzero(used), labels)
+        if (count := n if codes is None else np.unique(codes[used]).size) < 2:
             raise ValueError("groups holds one cluster, but a variance needs at least two.")
         check_pilot_target(pilot, 0.5)
         if pilot is None:
             pilot = AdaptiveRobustLassoCV(noise="constant", fallback=False, weight_kind="relative")
             pilot.set_params(cv=min(count, DEFAULT_FOLDS), random_state=self.random_state)
             pilot.set_params(x_outliers="keep")
-        seen, pilot_weight = np.arange(y.size), weight
+        seen: Any = slice(None)
+        pilot_weight = weight
         if screening.left_out.size and has_fit_parameter(pilot, "sample_weight"):
-            pilot_weight = np.isin(seen, rows) * (1.0 if weight is None else weight)
+            pilot_weight = used * (1.0 if weight is None else weight)
         elif screening.left_out.size:
-            seen = rows
+            seen = used
         with allowing_empty_fits():
-            own = labelled(X if seen.size == y.size else X[seen], labels.columns)
+            own = labelled(X[seen] if seen is used else X, labels.columns)
             options = groups_for(pilot, None if codes is None else codes[seen])
             self.pilot_ = fit_pilot(pilot, own, y[seen], pilot_weight, **options)
         if self.pilot is None:  # it was given X screened, and should warn of absurd new values
             self.pilot_._limits_ = screening.limits
-        wild = seen[np.asarray(getattr(self.pilot_, "wild_rows_", ()), int)]
-        self.outliers_, rows = screening.table(wild), np.setdiff1d(rows, wild)
-        clusters = None if codes is None else group_codes(codes[rows], rows.size)
-        if rows.size < y.size:
-            X, y = check.check_matrix(X[rows]), y[rows]
-            weight = None if weight is None else weight[rows]
+        wild = np.arange(y.size)[seen][np.asarray(getattr(self.pilot_, "wild_rows_", ()), int)]
+        self.outliers_, used[wild] = screening.table(wild), False
+        clusters = None if codes is None else group_codes(codes[used], int(used.sum()))
+        if not used.all():
+            X, y = check.check_matrix(X[used]), y[used]
+            weight = None if weight is None else weight[used]
         if np.ptp(y) == 0:
             raise ValueError("y is constant, so there is no error variance to base an interval on.")
         return Problem(X, y - np.median(y), weight, fit_intercept=True, standardize=True), clusters
-
-    def _estimate(self, problem: Problem, clusters: IntArray | None, requested: IntArray) -> str:
-        """Refit, step and store. Return how the data contradict `errors`, if they do."""
-        varying, n = np.flatnonzero(~problem.constant), problem.y.size
-        lam = self._nodewise_lam(problem, varying.size)
-        selected = strongest(self.pilot_.coef_ * problem.scale * ~problem.constant)
-        selected = selected[: n // ROWS_PER_SELECTED]
-        base = Span.of(standardized(problem, selected if lam else varying))
-        refit, doubt = self._refit(problem, base, clusters)
-        wanted = np.intersect1d(requested, varying)
-        if lam and wanted.size:
-            slopes, weights = self._nodewise_steps(problem, refit, selected, wanted, lam)
-        else:
-            slopes, weights = refit.step(base, np.searchsorted(varying, wanted))
-        known = ~np.isnan(slopes)
-        notes = np.full(problem.scale.size, "not requested", dtype=object)
-        notes[requested], notes[wanted] = "constant", "collinear"
-        weights /= problem.scale[wanted, None]
-        weights = weights if known.all() else weights[known]
-        estimates = wanted[known], (slopes / problem.scale[wanted])[known], weights
-        self._store(Sandwich.of(refit, problem.y, clusters), *estimates, notes)
-        self.robustness_ = np.where(np.isnan(self.coef_), np.nan, refit.robustness)
-        self._column_scale_, outliers = problem.scale, self.outliers_["position"].nunique()
-        self._statement_ = statement(self.errors, refit.robustness, clusters, lam, outliers, doubt)
-        return doubt
 
     def _refit(self, problem: Problem, base: Span, clusters: IntArray | None) -> tuple[Refit, str]:
         """Fit without penalty, with the most precise score that the assumption allows."""
@@ -317,22 +331,29 @@ class DebiasedRobustLasso(InferenceResults):
 
     def _nodewise_steps(
         self, problem: Problem, refit: Refit, selected: IntArray, wanted: IntArray, lam: float
-    ) -> tuple[FloatArray, FloatArray]:
-        """Step for each covariate by itself, allowing for the pilot's and for its neighbours."""
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Step for each covariate by itself, allowing for the pilot's and for its neighbours.
+
+        Returns those of the `wanted` that are identified, their slopes and their weights.
+        """
 
         def step(j: int) -> tuple[FloatArray, FloatArray]:
             near, left = neighbours(problem, j, lam)
             if problem.weight @ left**2 > LEAST_LEFT and not np.isin(selected, [j, *near]).any():
-                columns = standardized(problem, np.r_[j, selected])
-                span = Span.of(np.c_[left, columns[:, 1:]], target=columns[:, 0])
+                design = design_of(problem, np.r_[j, selected])
+                target, design[:, 1] = design[:, 1].copy(), left
+                span = Span.of(design, target)
             else:
                 others = np.setdiff1d(np.r_[selected, near[: left.size // ROWS_PER_SELECTED]], j)
-                span = Span.of(standardized(problem, np.r_[j, others]))
+                span = Span.of(design_of(problem, np.r_[j, others]))
             return refit.step(span, np.zeros(1, int))
 
+        free = ~dependent(problem, wanted)[wanted]
         steps = map_with_joblib("Columns", step, wanted, self.n_jobs)
-        slopes, weights = map(np.concatenate, zip(*steps, strict=True))
-        return np.where(dependent(problem, wanted)[wanted], np.nan, slopes), weights
+        slopes = np.concatenate([slope for slope, _ in steps])
+        known = np.flatnonzero(free & ~np.isnan(slopes))
+        weights = np.array([steps[k][1][0] for k in known]).reshape(-1, problem.y.size)
+        return wanted[known], slopes[known], weights
 
     def _nodewise_lam(self, problem: Problem, p: int) -> float:
         n = problem.y.size
@@ -346,7 +367,9 @@ class DebiasedRobustLasso(InferenceResults):
         few = p <= max(n / ROWS_PER_COLUMN, min(HANDFUL, n / 2)) and n * p <= LARGEST_DENSE
         return 0.0 if few else float(np.sqrt(2 * log_count(p) / kish_size(problem.weight)))
 
-    def _warn_after_fit(self, doubt: str, clusters: IntArray | None) -> None:
+    def _warn_after_fit(self, notice: str, doubt: str, clusters: IntArray | None) -> None:
+        if notice:
+            warn(notice, CovariateOutlierWarning)
         lost = np.isin(self.notes_, ["constant", "collinear"])
         if missing := variable_index(self)[lost].tolist():
             warn(

@@ -4,9 +4,9 @@ import numpy as np
 
 from robustlasso._frames import dense_columns
 from robustlasso._typing import BoolArray, FloatArray, IntArray
-from robustlasso.inference._one_step import MAX_ITER, ROUNDING, TOLERANCE, Span
+from robustlasso.inference._one_step import BATCHES, MAX_ITER, ROUNDING, TOLERANCE, Span
 from robustlasso.losses import Loss
-from robustlasso.solver._problem import Problem
+from robustlasso.solver._problem import CHUNK_ENTRIES, Problem
 from robustlasso.solver._solver import Solver
 
 LARGEST_DENSE = 50_000_000  # entries of X that may be copied several times
@@ -23,6 +23,16 @@ def standardized(problem: Problem, columns: IntArray) -> FloatArray:
     picked -= picked.mean(axis=0)
     picked /= problem.scale[columns]
     return picked
+
+
+def design_of(problem: Problem, columns: IntArray) -> FloatArray:
+    """Return a constant and some standardised covariates, with no second array as large."""
+    design = np.ones((problem.y.size, 1 + columns.size))
+    width = max(CHUNK_ENTRIES // problem.y.size, columns.size // BATCHES, 1)
+    for first in range(0, columns.size, width):
+        part = slice(first, first + width)
+        design[:, 1:][:, part] = standardized(problem, columns[part])
+    return design
 
 
 def strongest(coef: FloatArray) -> IntArray:
@@ -71,7 +81,7 @@ def dependent(problem: Problem, wanted: IntArray) -> BoolArray:
             candidates += _matching_pursuit(problem, wanted[first : first + BLOCK], terms)
     for columns in candidates:
         if np.isin(columns, wanted).any():
-            marked[columns] |= ~Span.of(standardized(problem, columns)).identified
+            marked[columns] |= ~Span.of(design_of(problem, columns)).identified
     return marked
 
 

@@ -19,10 +19,10 @@ TOLERANCE, MAX_ITER = 1e-4, 1000  # the Newton step that follows gives the remai
 THRESHOLD = 1.3  # of the robust score, in MADs: 95% efficient under normal errors
 LARGEST_SIZE = 5.0  # of a residual in the tests of an assumption, in MADs: one must not decide them
 FALSE_ALARM_RATE = 0.004  # of each kind of test, of which there are at most three
-_BATCHES = 8  # slopes are compared a few at a time, since each has a weight for every observation
+BATCHES = 16  # covariates are taken a few at a time, since each has a value for every observation
 
 
-def _chunks(matrix: FloatArray) -> Iterator[slice]:
+def row_slices(matrix: FloatArray) -> Iterator[slice]:
     """Split the rows, so that no temporary array is as large as a tall matrix."""
     size = max(CHUNK_ENTRIES // matrix.shape[1], 1)
     return (slice(first, first + size) for first in range(0, len(matrix), size))
@@ -48,25 +48,24 @@ class Span:
     target: FloatArray | None
 
     @classmethod
-    def of(cls, columns: FloatArray, target: FloatArray | None = None) -> "Span":
-        design = np.ones((len(columns), 1 + columns.shape[1]))
-        design[:, 1:] = columns
-        del columns
+    def of(cls, design: FloatArray, target: FloatArray | None = None) -> "Span":
+        """The `design` is stored by rows and starts with the constant. It is overwritten."""
         basis, triangle = _orthonormalize(design)
         left, sizes, right = np.linalg.svd(triangle, full_matrices=False)
-        for rows in _chunks(basis):
-            basis[rows] = basis[rows] @ left
         kept = sizes > ROUNDING * sizes[0]
+        # The shorter rows are packed into the same memory, behind those that are still to be read.
+        packed = basis.ravel()[: len(basis) * kept.sum()].reshape(len(basis), -1)
+        for rows in row_slices(basis):
+            packed[rows] = (basis[rows] @ left)[:, : kept.sum()]
         right = right[kept, 1:]
         identified = (right**2).sum(axis=0) > 1 - ROUNDING
-        basis = np.ascontiguousarray(basis[:, : kept.sum()])
-        return cls(basis, right / sizes[kept, None], identified, target)
+        return cls(packed, right / sizes[kept, None], identified, target)
 
     def gram(self, curvature: FloatArray) -> FloatArray:
         """Return U'DU, for the basis U and the diagonal `curvature` D."""
         basis = self.basis
         return np.asarray(
-            sum((basis[own].T * curvature[own]) @ basis[own] for own in _chunks(basis))
+            sum((basis[own].T * curvature[own]) @ basis[own] for own in row_slices(basis))
         )
 
     def solved(self, curvature: FloatArray, vectors: FloatArray) -> FloatArray:
@@ -97,11 +96,11 @@ class Refit:
             fit = solve(problem, loss, np.zeros(1), free, tol=TOLERANCE, max_iter=MAX_ITER)
             warn_unless_converged(fit.kkt_violations, TOLERANCE, MAX_ITER)
             fitted = basis @ fit.coefs[0]
-        _, score, curvature = loss._halves(y - fitted)
+        score, curvature = map(np.copy, loss._halves(y - fitted)[1:])  # views would keep all three
         curvature = weight * np.maximum(curvature, LEAST_CURVATURE)
         inverse = np.linalg.inv(span.gram(curvature))
         leverage = np.concatenate(
-            [(basis[own] @ inverse * basis[own]).sum(1) for own in _chunks(basis)]
+            [(basis[own] @ inverse * basis[own]).sum(1) for own in row_slices(basis)]
         )
         return cls(robustness, basis, weight, fitted, score, curvature, curvature * leverage)
 
@@ -178,9 +177,10 @@ def contradiction(
             if varies and stands_out(weight * sizes * centred, tests):
                 return "the size of the residuals changes with the covariates"
     known = np.flatnonzero(span.identified)
-    for batch in np.array_split(known, _BATCHES) if robust.robustness else ():
+    for batch in np.array_split(known, BATCHES) if robust.robustness else ():
         (ours, influence), (theirs, weights) = (fit.step(span, batch) for fit in (robust, mean))
-        influence = influence * robust.hc2_scores - weights * mean.hc2_scores
+        influence *= robust.hc2_scores
+        influence -= weights * mean.hc2_scores
         gaps = zip(influence, ours - theirs, strict=True)
         if any(stands_out(terms, known.size, gap) for terms, gap in gaps):
             return "the robust slopes differ from those of least squares"

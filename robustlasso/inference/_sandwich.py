@@ -23,7 +23,7 @@ from scipy import linalg, sparse
 
 from robustlasso._robust_stats import kish_size
 from robustlasso._typing import FloatArray, IntArray
-from robustlasso.inference._one_step import ROUNDING, Refit
+from robustlasso.inference._one_step import ROUNDING, Refit, row_slices
 
 FEW = 10.0  # so few residuals can all be small by chance, so the other observations set a floor
 FEWEST_ROWS = 5.0  # a t law with no more degrees of freedom leans on normal errors
@@ -55,8 +55,8 @@ class Precision(NamedTuple):
 class Sandwich:
     """The scores, corrected for leverage as in HC2, or with `clusters` as in CR2.
 
-    `variance`, `skewness` and `kurtosis` are those of all scores, pooled. `ties` numbers the
-    distinct responses from the commonest down. With clusters, `basis` is the design's orthonormal
+    `variance`, `skewness` and `kurtosis` are those of all scores, pooled. `ties` come from
+    `ties_of`. With clusters, `basis` is the design's orthonormal
     basis under the same correction, and `fitted_exactly` holds, for each cluster, the directions in
     which its residuals are 0 whatever the errors.
     """
@@ -73,12 +73,12 @@ class Sandwich:
     fitted_exactly: FloatArray | None = None
 
     @classmethod
-    def of(cls, refit: Refit, y: FloatArray, clusters: IntArray | None) -> "Sandwich":
+    def of(
+        cls, refit: Refit, y: FloatArray, ties: IntArray, clusters: IntArray | None
+    ) -> "Sandwich":
         scores, (n, k) = refit.hc2_scores, refit.basis.shape
         variance = float(np.mean(scores**2))
         skewness, kurtosis = (np.mean((scores / np.sqrt(variance or 1.0)) ** r) for r in (3, 4))
-        _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        ties = np.argsort(np.argsort(-counts, kind="stable"))[codes]
         least = n * (EXACT_FIT * np.abs(y).mean()) ** 2
         pooled = variance, float(skewness), float(kurtosis), float(least), max(n - k, 1), ties
         if clusters is None:
@@ -193,6 +193,12 @@ class Sandwich:
         return sparse.csc_array((weights, self.clusters, np.arange(n + 1))) @ values
 
 
+def ties_of(y: FloatArray) -> IntArray:
+    """Number the distinct responses, from the commonest down."""
+    _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+    return np.argsort(np.argsort(-counts, kind="stable"))[codes]
+
+
 def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Multiply each cluster's scores and basis by (I − H)^(−1/2), H its block of the hat matrix.
 
@@ -201,15 +207,30 @@ def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, Floa
     basis, root = refit.whitened_basis(), np.sqrt(refit.curvature) / refit.weight
     scores, exact = refit.score / root, []
     order = np.argsort(clusters, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(clusters))[:-1])
-    for rows in members:
-        directions, sizes, _ = np.linalg.svd(basis[rows], full_matrices=False)
-        seen = sizes**2 < 1.0 - ROUNDING
-        change = directions * (seen / np.sqrt(np.where(seen, 1.0 - sizes**2, 1.0)) - 1.0)
-        for values in (scores, basis):
-            values[rows] += change @ (directions.T @ values[rows])
-        exact.append(directions[:, ~seen])
-    packed = np.zeros((clusters.size, max(own.shape[1] for own in exact)))
-    for rows, own in zip(members, exact, strict=True):
-        packed[rows, : own.shape[1]] = own
+    sizes = np.bincount(clusters)
+    for size, end in zip(sizes, sizes.cumsum(), strict=True):
+        # With B the cluster's basis, H = BB'. All is done through B'B, so that B is never copied.
+        parts = [order[end - size : end][own] for own in row_slices(basis[:size])]
+        leverages, directions = _spectrum(basis, parts)
+        seen = leverages < 1.0 - ROUNDING
+        left = np.sqrt(np.where(seen, 1.0 - leverages, 1.0))
+        change = directions * np.where(seen, 1.0 / (left + left**2), -1.0 / leverages.clip(0.5))
+        moved = change @ (sum(scores[own] @ basis[own] for own in parts) @ directions)
+        for own in parts:
+            coordinates = basis[own] @ directions
+            scores[own] += basis[own] @ moved
+            basis[own] += coordinates * (seen / left - 1.0) @ directions.T
+            if not seen.all():
+                exact.append((own, coordinates[:, ~seen]))
+    packed = np.zeros((clusters.size, max((unseen.shape[1] for _, unseen in exact), default=0)))
+    for rows, unseen in exact:
+        packed[rows, : unseen.shape[1]] = unseen
     return scores * root, basis, packed * (root / root.mean())[:, None]
+
+
+def _spectrum(basis: FloatArray, parts: list[IntArray]) -> tuple[FloatArray, FloatArray]:
+    """Return the eigenvalues and vectors of B'B, where B has the rows of `basis` in `parts`."""
+    if sum(map(len, parts)) > basis.shape[1]:
+        return np.linalg.eigh(sum(basis[own].T @ basis[own] for own in parts))
+    _, sizes, directions = np.linalg.svd(basis[np.concatenate(parts)], full_matrices=False)
+    return sizes**2, directions.T
