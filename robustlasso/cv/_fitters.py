@@ -117,6 +117,8 @@ class RefittedPath(LassoPath):
         for selected in self.fitter.lasso(lams).coefs != 0:
             key = selected.tobytes()
             if key not in self.refits:
+                if len(self.refits) * self.fitter.solver.problem.y.size > LARGE_BLOCK:
+                    self.refits.clear()  # each has its residuals, and a path seldom turns back
                 self.refits[key] = self.fitter.unpenalized(selected)
             refits.append(self.refits[key])
         return self.fitter.candidates(Fits.joined(refits))
