@@ -10,7 +10,18 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import concave, expectiles, growth, intervals, paths, r_peers, speed, tasks, tuning
+from benchmarks import (
+    concave,
+    expectiles,
+    growth,
+    intervals,
+    memory,
+    paths,
+    r_peers,
+    speed,
+    tasks,
+    tuning,
+)
 from robustlasso.compendium.beyond.speed import comparison
 from robustlasso.simulation import save_study
 
@@ -25,6 +36,7 @@ PARTS = {
     "growth": growth.measure_growth,
     "waits": growth.measure_waits,
     "intervals": intervals.measure,
+    "memory": memory.measure,
     "concave": concave.measure,
     "expectiles": expectiles.measure_accuracy,
     "expectile_speed": expectiles.measure_speed,

@@ -11,9 +11,12 @@ from robustlasso.cv._fitters import BATCH, Candidates, LassoPath
 from robustlasso.cv._folds import Fold, Folds
 from robustlasso.cv._scoring import Target
 from robustlasso.losses import Loss
+from robustlasso.solver._problem import CHUNK_ENTRIES
 
 TIE = 1e-9  # errors this close differ by rounding
 CLEARLY = 2.0  # standard errors of a difference
+
+_COLUMNS_PER_KEPT = 8  # so the errors that a long curve keeps are an eighth of the size of X
 
 Errors = Callable[[], FloatArray]
 
@@ -21,14 +24,17 @@ Errors = Callable[[], FloatArray]
 class Curve:
     """For each penalty so far: the mean held-out error, its standard error, and a support's size.
 
-    `best` is the position of the lowest mean. The observations' own errors are at hand there and at
-    the last penalty, and `errors` has a call that returns them at each. How many penalties one call
-    solves leaves no trace.
+    `best` is the position of the lowest mean. The observations' own errors are at hand there, and
+    in `recent` back to `patience` penalties before the last. `errors` has a call that returns them
+    at each penalty. How many penalties one call solves leaves no trace.
     """
 
-    def __init__(self, folds: Folds, target: Target, loss: Loss, paths: list[LassoPath]) -> None:
+    def __init__(
+        self, folds: Folds, target: Target, loss: Loss, paths: list[LassoPath], patience: int
+    ) -> None:
         self.folds, self.target, self.loss, self.paths = folds, target, loss, paths
         self.errors: list[Errors] = []
+        self.recent: deque[FloatArray] = deque(maxlen=patience + 1)
         self.means: list[float] = []
         self.standard_errors: list[float] = []
         self.sizes: list[float] = []
@@ -45,7 +51,8 @@ class Curve:
             batch = min(max(surely_needed - position, self.paths[0].fitter.batch), BATCH)
             self._solve(lams[position : position + batch])
         size, row, fits = self._ahead.popleft()
-        errors = self.last_errors = self.target.errors(self.folds.pooled(fits, row))
+        errors = self.target.errors(self.folds.pooled(fits, row))
+        self.recent.append(errors)
         self.errors.append(self._remembered(errors, fits, row))
         self.means.append(float(self.folds.mean(errors)))
         self.standard_errors.append(float(self.folds.standard_error(errors)))
@@ -56,7 +63,7 @@ class Curve:
     def has_risen(self, patience: int) -> bool:
         """Return whether the error is clearly above its minimum, at least so many steps later."""
         is_late = len(self) - self.best > patience
-        return is_late and self.is_clearly_above(self.last_errors, (1 + TIE) * self.best_errors)
+        return is_late and self.is_clearly_above(self.recent[-1], (1 + TIE) * self.best_errors)
 
     def has_stalled(self, patience: int) -> bool:
         """Return whether so many steps, and as many more covariates, have brought no gain."""
@@ -85,9 +92,9 @@ class Curve:
         self._ahead += [(size, row, batch) for row, size in enumerate(sizes)]
 
     def _remembered(self, errors: FloatArray, fits: list[Candidates], row: int) -> Errors:
-        """Keep the errors, or the coefficients that give them again, whichever are fewer."""
+        """Keep the errors while there is room, and then the coefficients that give them again."""
         folds, target = self.folds, self.target
-        if errors.size <= len(fits) * folds.n_columns:
+        if len(self) < max(CHUNK_ENTRIES // errors.size, folds.n_columns // _COLUMNS_PER_KEPT):
             return lambda: errors
         coefs = [own.coefs[row : row + 1] for own in fits]
         intercepts = [own.intercepts[row : row + 1] for own in fits]

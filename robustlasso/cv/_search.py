@@ -132,9 +132,9 @@ class Search:
         """The folds' candidates at the lowest point of each curve, which later stages ask for."""
         return {}
 
-    def _curve(self, loss: Loss) -> Curve:
+    def _curve(self, loss: Loss, patience: int = 0) -> Curve:
         paths = self.folds.map(lambda fold: self.path(self.fitter(fold, loss)))
-        return Curve(self.folds, self.target, loss, paths)
+        return Curve(self.folds, self.target, loss, paths, patience)
 
     def _finished(self, curve: Curve, lams: FloatArray, robustness: float) -> Surface:
         self._minima[lams[curve.best], robustness] = curve.best_fits
@@ -144,7 +144,7 @@ class Search:
 
     def _descend(self, loss: Loss, grid: LamGrid, rule: StoppingRule) -> Surface:
         """Follow one loss's path down a default grid."""
-        curve = self._curve(loss)
+        curve = self._curve(loss, grid.patience)
         lams, usual_end = self._default_lams(loss, [path.fitter for path in curve.paths], grid)
         for lam in lams:
             # The dense end of a path is the dearest, so solve no further than the curve could end.

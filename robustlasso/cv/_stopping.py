@@ -53,8 +53,8 @@ class StoppingRule:
         if self.has_ridge:
             gain = means[-1 - patience] - means[-1]
             return abs(gain) < FLAT * min(means[-1], abs(means[0] - means[-1]))
-        is_full, earlier = curve.sizes[-1] >= self.full - 0.5, curve.errors[-1 - patience]
-        return is_full and not curve.is_clearly_above(earlier(), curve.last_errors)
+        is_full = curve.sizes[-1] >= self.full - 0.5
+        return is_full and not curve.is_clearly_above(curve.recent[0], curve.recent[-1])
 
     def _end_confirms(self, curve: Curve) -> bool:
         # Less the variance that its further covariates cost, the end shows what is within reach.

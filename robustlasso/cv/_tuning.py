@@ -109,6 +109,7 @@ def tune_lasso(search: Search, settings: Settings) -> Tuning:
 def tune(search: Search, settings: Settings, grid: LamGrid) -> Tuning:
     """Search the settings' grids, by default along `grid`."""
     robustness = robustness_grid(search, settings)
+    # The surface has no name here, so that `settle` can free it.
     return settle(search, settings, search.surface(robustness, settings.lams, grid))
 
 
@@ -118,8 +119,10 @@ def settle(
     """Fit all observations at a candidate, by default the one that the rule chooses."""
     index = choose(search.folds, surface, settings.rule) if index is None else index
     lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
-    fit, edges = final_fit(search, settings, lam, robustness), grid_edges(surface, index)
-    return Tuning(lam, robustness, index, surface.errors[index](), fit, surface.results, edges)
+    errors, results, edges = surface.errors[index](), surface.results, grid_edges(surface, index)
+    del surface  # to make room for the covariates that the fit will copy
+    fit = final_fit(search, settings, lam, robustness)
+    return Tuning(lam, robustness, index, errors, fit, results, edges)
 
 
 def final_fit(

@@ -209,12 +209,13 @@ def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, Floa
     order = np.argsort(clusters, kind="stable")
     sizes = np.bincount(clusters)
     for size, end in zip(sizes, sizes.cumsum(), strict=True):
-        # With B the cluster's basis, H = BB'. All is done through B'B, so that B is never copied.
+        # With B the cluster's basis, H = BB', and the correction is I + B V D V'B' for the
+        # eigenvectors V of B'B and a diagonal D. So B can be read and changed in parts.
         parts = [order[end - size : end][own] for own in row_slices(basis[:size])]
         leverages, directions = _spectrum(basis, parts)
         seen = leverages < 1.0 - ROUNDING
         left = np.sqrt(np.where(seen, 1.0 - leverages, 1.0))
-        change = directions * np.where(seen, 1.0 / (left + left**2), -1.0 / leverages.clip(0.5))
+        change = directions * np.where(seen, 1.0 / (left + left**2), -1.0)
         moved = change @ (sum(scores[own] @ basis[own] for own in parts) @ directions)
         for own in parts:
             coordinates = basis[own] @ directions

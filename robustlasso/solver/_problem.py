@@ -96,8 +96,10 @@ class Problem:
     @property
     def row_weight(self) -> FloatArray:
         """The weights before they are scaled to sum to 1. Folds are many, so it is not stored."""
-        weight = np.ones(self.y.size) if self.sample_weight is None else self.sample_weight
-        return weight if self.times is None else weight * self.times
+        weight, times = self.sample_weight, self.times
+        if weight is None:
+            return np.ones(self.y.size) if times is None else times.astype(np.float64)
+        return weight if times is None else weight * times
 
     def resampled(self, times: IntArray | BoolArray) -> "Problem":
         return self._like(times=times)

@@ -1,5 +1,6 @@
 """The stages of tuning, one at a time."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 from robustlasso import AdaptiveRobustLassoCV, RobustLasso, RobustLassoCV
 from robustlasso._robust_stats import adaptive_threshold
+from robustlasso.cv import _curve, _fitters, _folds, _tuning
 from robustlasso.cv._fitters import Candidates, LassoPath, RefittedPath
 from robustlasso.cv._folds import Folds
 from robustlasso.cv._refit import _precision
@@ -77,8 +79,11 @@ def test_errors_are_those_of_fits_that_never_saw_the_rows():
 
 @pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csc_array])
 @pytest.mark.parametrize("path", [LassoPath, RefittedPath])
-@pytest.mark.parametrize("n", [50, 100, 800], ids=["kept", "from exact fits", "from one step"])
-def test_errors_that_are_asked_for_later_are_those_that_were_averaged(n, path, layout):
+@pytest.mark.parametrize("n", [100, 800], ids=["exact", "one step"])
+def test_errors_that_are_worked_out_again_are_those_that_were_averaged(
+    n, path, layout, monkeypatch
+):
+    monkeypatch.setattr(_curve, "CHUNK_ENTRIES", 0)  # room for the first penalty's alone
     data, model = RegressionDesign(n, DESIGN.coef, errors="skew_t").sample(0), RobustLassoCV()
     weight = np.random.default_rng(0).uniform(0.5, 2.0, n)
     inputs = layout(data.X + 5.0), data.y, weight, {"groups": None}
@@ -89,6 +94,33 @@ def test_errors_that_are_asked_for_later_are_those_that_were_averaged(n, path, l
     errors = np.array([own() for own in surface.errors])
     assert_allclose(folds.mean(errors), surface.means, rtol=1e-10)
     assert_allclose(folds.standard_error(errors), surface.standard_errors, rtol=1e-10)
+
+
+def test_the_candidates_errors_are_freed_before_the_final_fit(monkeypatch):
+    errors, alive, grid_edges = [], [], _tuning.grid_edges
+
+    def watched(surface, chosen):
+        errors.extend(weakref.ref(own()) for own in surface.errors)
+        return grid_edges(surface, chosen)
+
+    monkeypatch.setattr(_tuning, "grid_edges", watched)
+    monkeypatch.setattr(_tuning, "final_fit", lambda *_: alive.extend(own() for own in errors))
+    tune_lasso(search_of(X, y), Settings.of(RobustLassoCV()))
+    assert len(alive) > 10
+    assert sum(own is not None for own in alive) == 1  # the choice's
+
+
+@pytest.mark.parametrize("n", [100, 800], ids=["exact", "one step"])
+@pytest.mark.parametrize("rule", ["auto", "one_se"])
+def test_saving_memory_changes_no_fit(n, rule, monkeypatch):
+    data = RegressionDesign(n, np.r_[3.0 / np.arange(1, 7), np.zeros(6)], errors="t").sample(0)
+    roomy = AdaptiveRobustLassoCV(rule=rule, fallback=False).fit(data.X, data.y)
+    monkeypatch.setattr(_curve, "CHUNK_ENTRIES", 0)
+    monkeypatch.setattr(_folds, "MOST_COPIED", 0)
+    monkeypatch.setattr(_fitters, "LARGE_BLOCK", 0)
+    frugal = AdaptiveRobustLassoCV(rule=rule, fallback=False).fit(data.X, data.y)
+    assert frugal.fit_kind_ == roomy.fit_kind_ == "refit"
+    assert_allclose(frugal.coef_, roomy.coef_, atol=1e-6)
 
 
 @given(st.integers(0, 2**32 - 1))

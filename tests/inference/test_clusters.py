@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from robustlasso import AdaptiveRobustLassoCV, DebiasedRobustLasso, RobustLasso, StabilitySelector
 from robustlasso.compendium.beyond.placebos import simulated_panel
-from robustlasso.inference import FewClustersWarning
+from robustlasso.inference import FewClustersWarning, UnidentifiedSlopeWarning, _nodewise, _one_step
 
 DATA = pd.read_csv(Path(__file__).with_name("clustered_data.csv"))
 FROM_R = pd.read_csv(Path(__file__).with_name("clustered_values.csv"), index_col="model")
@@ -26,6 +26,15 @@ def quick(**options):
     return DebiasedRobustLasso(pilot=RobustLasso(0.2), **options)
 
 
+@pytest.fixture(params=["whole", "in parts"])
+def parts(request, monkeypatch):
+    """Tall data are read a few rows or columns at a time."""
+    if request.param == "in parts":
+        for module in (_nodewise, _one_step):
+            monkeypatch.setattr(module, "CHUNK_ENTRIES", 12)
+
+
+@pytest.mark.usefixtures("parts")
 @pytest.mark.parametrize(("name", "X"), [("pooled", X), ("fixed effects", WITH_DUMMIES)])
 def test_errors_degrees_of_freedom_and_joint_tests_are_clubsandwichs(name, X):
     model, theirs = quick(columns=SLOPES).fit(X, y, groups=GROUPS), FROM_R.loc[name]
@@ -35,6 +44,15 @@ def test_errors_degrees_of_freedom_and_joint_tests_are_clubsandwichs(name, X):
     joint = model.wald_test(SLOPES)[["statistic", "df_denom", "p_value"]]
     assert_allclose(joint.astype(float), theirs.filter(like="joint").iloc[0])
     assert "14 clusters" in model.summary().attrs["note"]
+
+
+@pytest.mark.usefixtures("parts")
+def test_a_repeated_covariate_leaves_the_others_as_clubsandwich_has_them():
+    with pytest.warns(UnidentifiedSlopeWarning):
+        model = quick().fit(X.assign(again=X["c"]), y, groups=GROUPS)
+    ours = np.c_[model.coef_, model.standard_errors_, model.degrees_of_freedom_]
+    assert_allclose(ours[:2], FROM_R.loc["pooled", ["coefficient", "standard_error", "df"]][:2])
+    assert np.isnan(ours[2:]).all()
 
 
 def test_with_many_clusters_the_errors_are_statsmodels_also_with_weights():
@@ -64,6 +82,7 @@ def test_a_made_up_law_is_significant_only_if_the_states_are_not_declared():
     assert found[0] <= 6 and found[1] >= 15
 
 
+@pytest.mark.usefixtures("parts")
 def test_a_clusters_own_dummy_has_an_estimate_but_no_standard_error():
     table = quick().fit(WITH_DUMMIES, y, groups=GROUPS).summary().drop(SLOPES)
     assert (table["note"] == "one cluster").all() and table["coefficient"].notna().all()
