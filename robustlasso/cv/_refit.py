@@ -95,9 +95,8 @@ def _best_loss(search: Search, losses: list[Loss], held_out: FloatArray) -> Loss
             max(SHARP, folds.test_size / OBSERVATIONS_PER_MULTIPLE) / search.target.scales.mad
         )
         losses = losses[:1] + [loss for loss in losses[1:] if loss.robustness <= sharpest]
-        rows = (
-            held_out - at for at in search.target.locations(losses, held_out, folds.test_counts)
-        )
+        locations = search.target.locations(losses, held_out, folds.test_counts)
+        rows = (held_out - location for location in locations)
     precisions = [_precision(folds, *pair) for pair in zip(losses, rows, strict=True)]
     best = losses[int(np.argmax(precisions))]
     return losses[0] if best is losses[0] or _is_biased(search, best) else best

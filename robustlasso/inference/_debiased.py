@@ -305,7 +305,7 @@ class DebiasedRobustLasso(InferenceResults):
         with allowing_empty_fits():
             own = labelled(X[seen] if seen is used else X, labels.columns)
             options = groups_for(pilot, None if codes is None else codes[seen])
-            self.pilot_ = fit_pilot(pilot, own, y[seen], pilot_weight, **options)
+            self.pilot_ = fit_pilot(pilot, own, y[seen].copy(), pilot_weight, **options)
         if self.pilot is None:  # it was given X screened, and should warn of absurd new values
             self.pilot_._limits_ = screening.limits
         wild = np.arange(y.size)[seen][np.asarray(getattr(self.pilot_, "wild_rows_", ()), int)]

@@ -56,9 +56,9 @@ class Sandwich:
     """The scores, corrected for leverage as in HC2, or with `clusters` as in CR2.
 
     `variance`, `skewness` and `kurtosis` are those of all scores, pooled. `ties` come from
-    `ties_of`. With clusters, `basis` is the design's orthonormal
-    basis under the same correction, and `fitted_exactly` holds, for each cluster, the directions in
-    which its residuals are 0 whatever the errors.
+    `ties_of`. With clusters, `basis` is the design's orthonormal basis under the same correction,
+    and `fitted_exactly` holds, for each cluster, the directions in which its residuals are 0
+    whatever the errors.
     """
 
     scores: FloatArray
@@ -215,12 +215,12 @@ def _cr2(refit: Refit, clusters: IntArray) -> tuple[FloatArray, FloatArray, Floa
         leverages, directions = _spectrum(basis, parts)
         seen = leverages < 1.0 - ROUNDING
         left = np.sqrt(np.where(seen, 1.0 - leverages, 1.0))
-        change = directions * np.where(seen, 1.0 / (left + left**2), -1.0)
-        moved = change @ (sum(scores[own] @ basis[own] for own in parts) @ directions)
+        diagonal = np.where(seen, 1.0 / (left + left**2), -1.0)
+        moved = diagonal * (sum(scores[own] @ basis[own] for own in parts) @ directions)
         for own in parts:
             coordinates = basis[own] @ directions
-            scores[own] += basis[own] @ moved
-            basis[own] += coordinates * (seen / left - 1.0) @ directions.T
+            scores[own] += coordinates @ moved
+            basis[own] += coordinates * (diagonal * leverages) @ directions.T
             if not seen.all():
                 exact.append((own, coordinates[:, ~seen]))
     packed = np.zeros((clusters.size, max((unseen.shape[1] for _, unseen in exact), default=0)))
