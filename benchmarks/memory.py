@@ -1,6 +1,5 @@
 """The peak memory of DebiasedRobustLasso on tall data."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -11,7 +10,6 @@ from sklearn.base import clone
 
 from benchmarks.timing import peak_bytes
 from robustlasso import AdaptiveRobustLassoCV, DebiasedRobustLasso
-from robustlasso.exceptions import CovariateOutlierWarning
 
 ROWS, COLUMNS = 100_000, (5, 10, 20, 50, 100)
 
@@ -39,12 +37,7 @@ def measure() -> pd.DataFrame:
     rows = []
     for p in COLUMNS:
         for name, model, data in _cases(p):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                clone(model).fit(*data)  # compiles
-                peak = peak_bytes(partial(clone(model).fit, *data))
-            expected = {CovariateOutlierWarning} if name == "a mistyped cell" else set()
-            for other in (own for own in caught if own.category not in expected):
-                warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+            clone(model).fit(*data)  # compiles
+            peak = peak_bytes(partial(clone(model).fit, *data))
             rows.append((name, ROWS, p, data[0].nbytes, peak))
     return pd.DataFrame(rows, columns=["case", "n", "p", "data_bytes", "peak_bytes"])

@@ -33,6 +33,7 @@ class Curve:
         self, folds: Folds, target: Target, loss: Loss, paths: list[LassoPath], patience: int
     ) -> None:
         self.folds, self.target, self.loss, self.paths = folds, target, loss, paths
+        self.patience = patience
         self.errors: list[Errors] = []
         self.recent: deque[FloatArray] = deque(maxlen=patience + 1)
         self.means: list[float] = []
@@ -60,15 +61,15 @@ class Curve:
         if not position or self.means[-1] < self.means[self.best]:
             self.best, self.best_errors, self._place_of_best = position, errors, (row, fits)
 
-    def has_risen(self, patience: int) -> bool:
-        """Return whether the error is clearly above its minimum, at least so many steps later."""
-        is_late = len(self) - self.best > patience
+    def has_risen(self) -> bool:
+        """Return whether the error is clearly above its minimum, `patience` or more steps on."""
+        is_late = len(self) - self.best > self.patience
         return is_late and self.is_clearly_above(self.recent[-1], (1 + TIE) * self.best_errors)
 
-    def has_stalled(self, patience: int) -> bool:
-        """Return whether so many steps, and as many more covariates, have brought no gain."""
+    def has_stalled(self) -> bool:
+        """Return whether `patience` steps, and as many more covariates, have brought no gain."""
         steps, added = len(self) - 1 - self.best, self.sizes[-1] - self.sizes[self.best]
-        return bool(min(steps, added) >= patience)
+        return bool(min(steps, added) >= self.patience)
 
     def is_clearly_above(self, errors: FloatArray, others: FloatArray) -> bool:
         excess = errors - others

@@ -202,10 +202,9 @@ def _quadratic(problem: Problem, initial: InitialFit, loss: Loss) -> tuple[Probl
         factor = factor + np.outer((stretch - 1.0) * along, along @ factor)
         step = step + (1.0 / stretch - 1.0) * (along @ step) * along
     root = np.sqrt(step.size)  # the solver takes the mean over rows, not the sum
-    data = root * factor, root * (factor @ coef + step), None
-    return Problem(
-        *data, fit_intercept=False, standardize=True, positive=problem.positive
-    ), curvature
+    X, y = root * factor, root * (factor @ coef + step)
+    squares = Problem(X, y, None, fit_intercept=False, standardize=True, positive=problem.positive)
+    return squares, curvature
 
 
 def _relative_curvature(problem: Problem, initial: InitialFit, curvatures: FloatArray) -> float:

@@ -149,7 +149,7 @@ class Search:
         for lam in lams:
             # The dense end of a path is the dearest, so solve no further than the curve could end.
             curve.advance(lams, surely_needed=curve.best + grid.patience + 1)
-            if rule.ends(curve, grid.patience, lam < usual_end):
+            if rule.ends(curve, lam < usual_end):
                 break
         return self._finished(curve, lams, loss.robustness)
 

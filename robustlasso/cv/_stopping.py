@@ -26,16 +26,16 @@ class StoppingRule:
         self.has_ridge = penalty.l1_ratio < 1
         self._sharp_end: float | None = None
 
-    def ends(self, curve: Curve, patience: int, beyond: bool) -> bool:
+    def ends(self, curve: Curve, beyond: bool) -> bool:
         """Return whether to stop. The curve may be `beyond` the usual end of its grid."""
         if self._is_saturated(curve):
             return True
-        if len(curve) <= patience:
+        if len(curve) <= curve.patience:
             return False
-        is_over = curve.has_risen(patience) or self._is_flat(curve, patience, beyond)
+        is_over = curve.has_risen() or self._is_flat(curve, beyond)
         if self.p >= SATURATION * self.n:
             return is_over
-        is_idle = not self.has_ridge and curve.has_stalled(patience)
+        is_idle = not self.has_ridge and curve.has_stalled()
         return (is_over or is_idle) and self._end_confirms(curve)
 
     def _is_saturated(self, curve: Curve) -> bool:
@@ -44,14 +44,14 @@ class StoppingRule:
         is_dense = curve.sizes[-1 - is_falling] >= SATURATION * self.n
         return bool(is_dense) and not self.has_ridge  # a ridge would go on shrinking
 
-    def _is_flat(self, curve: Curve, patience: int, beyond: bool) -> bool:
+    def _is_flat(self, curve: Curve, beyond: bool) -> bool:
         means = curve.means
         if len(curve) % SEGMENT or means[-1] < STILL_FALLING * means[-2]:
             return False
         if beyond:
             return True
         if self.has_ridge:
-            gain = means[-1 - patience] - means[-1]
+            gain = means[-1 - curve.patience] - means[-1]
             return abs(gain) < FLAT * min(means[-1], abs(means[0] - means[-1]))
         is_full = curve.sizes[-1] >= self.full - 0.5
         return is_full and not curve.is_clearly_above(curve.recent[0], curve.recent[-1])

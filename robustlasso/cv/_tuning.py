@@ -119,7 +119,8 @@ def settle(
     """Fit all observations at a candidate, by default the one that the rule chooses."""
     index = choose(search.folds, surface, settings.rule) if index is None else index
     lam, robustness = float(surface.lams[index]), float(surface.robustness[index])
-    errors, results, edges = surface.errors[index](), surface.results, grid_edges(surface, index)
+    results = surface.results
+    errors, edges = surface.errors[index]().copy(), grid_edges(surface, index)
     del surface  # to make room for the covariates that the fit will copy
     fit = final_fit(search, settings, lam, robustness)
     return Tuning(lam, robustness, index, errors, fit, results, edges)

@@ -348,10 +348,10 @@ class DebiasedRobustLasso(InferenceResults):
                 span = Span.of(design_of(problem, np.r_[j, others]))
             return refit.step(span, np.zeros(1, int))
 
-        free = ~dependent(problem, wanted)[wanted]
+        wanted = wanted[~dependent(problem, wanted)[wanted]]
         steps = map_with_joblib("Columns", step, wanted, self.n_jobs)
-        slopes = np.concatenate([slope for slope, _ in steps])
-        known = np.flatnonzero(free & ~np.isnan(slopes))
+        slopes = np.array([slope[0] for slope, _ in steps])
+        known = np.flatnonzero(~np.isnan(slopes))
         weights = np.array([steps[k][1][0] for k in known]).reshape(-1, problem.y.size)
         return wanted[known], slopes[known], weights
 

@@ -32,7 +32,7 @@ DESIGNS = {
 def test_the_whole_grid_has_more_candidates_but_none_much_better(kind, name, monkeypatch):
     samples = [DESIGNS[name].sample(seed) for seed in range(3)]
     quick = [kind().fit(data.X, data.y) for data in samples]
-    monkeypatch.setattr(StoppingRule, "ends", lambda _, curve, patience, beyond: beyond)
+    monkeypatch.setattr(StoppingRule, "ends", lambda _, curve, beyond: beyond)
     for early, data in zip(quick, samples, strict=True):
         whole = kind().fit(data.X, data.y)
         assert early.cv_results_["lam"].size < whole.cv_results_["lam"].size

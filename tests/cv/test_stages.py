@@ -107,7 +107,7 @@ def test_the_candidates_errors_are_freed_before_the_final_fit(monkeypatch):
     monkeypatch.setattr(_tuning, "final_fit", lambda *_: alive.extend(own() for own in errors))
     tune_lasso(search_of(X, y), Settings.of(RobustLassoCV()))
     assert len(alive) > 10
-    assert sum(own is not None for own in alive) == 1  # the choice's
+    assert all(own is None for own in alive)
 
 
 @pytest.mark.parametrize("n", [100, 800], ids=["exact", "one step"])
